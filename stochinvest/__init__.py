@@ -1,0 +1,1 @@
+"""Compile, audit and solve investment problems over electricity-market clearing."""

@@ -1,0 +1,3 @@
+from stochinvest.cli import main
+
+main(prog_name="stochinvest")

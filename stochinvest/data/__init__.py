@@ -1,0 +1,1 @@
+"""Cases and tables, as users store them."""
