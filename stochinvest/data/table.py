@@ -1,0 +1,260 @@
+"""A table of named columns, read as labels or as numbers. Cases and time series both come through here."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochinvest.data.cells import Cell, Unusable, as_label, normalize
+from stochinvest.data.delimited import read_delimited
+from stochinvest.data.numerals import (
+    MARK_NAMES,
+    is_ambiguous,
+    is_numeral,
+    mark_shown,
+    marks_shown,
+    read_numeral,
+)
+from stochinvest.data.sheet import Sheet, is_comment
+from stochinvest.data.text import excerpt
+from stochinvest.errors import InputError, did_you_mean, error
+
+__all__ = ["Table", "normalize", "read_table"]
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+UNREAD_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
+
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+# A point that cannot be a thousands separator.
+_SURE_POINT = re.compile(r"\.(?!\d{3}$)|^[+-]?(?:0?|\d{4,})\.", re.MULTILINE)
+_UNGROUPED_THOUSANDS = re.compile(r"[+-]?\d{4}")
+
+
+class Table:
+    """Columns under a header. Nothing in a column is judged until that column is read.
+
+    `point_is_usual` says that `1.234` has a decimal point unless the table shows otherwise.
+    `place_of` words the place of a column's cell, for a table that is not laid out in rows.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        origin: str,
+        header: Sequence[str],
+        cells: Sequence[Sequence[Cell]],
+        row_numbers: Sequence[int],
+        point_is_usual: bool = True,
+        place_of: Callable[[str], str] | None = None,
+    ) -> None:
+        self.name = name
+        self.origin = origin
+        names = [normalize(title) for title in header]
+        self._cells = {name: column for name, column in zip(names, cells, strict=True) if name}
+        self._repeated = {name for name, count in Counter(names).items() if count > 1}
+        self._row_numbers = row_numbers
+        self._point_is_usual = point_is_usual
+        self._place_of = place_of
+        self.columns = list(self._cells)
+
+    def __len__(self) -> int:
+        return len(self._row_numbers)
+
+    def has(self, column: str) -> bool:
+        return normalize(column) in self._cells
+
+    def place(self, row_index: int, column: str | None = None) -> str:
+        """Where the user finds a row, counted here from 0, or one of its cells."""
+        if self._place_of:
+            return self._place_of(normalize(column)) if column else self.origin
+        row = f"{self.origin}, row {self._row_numbers[row_index]}"
+        return f"{row}, column {normalize(column)}" if column else row
+
+    def cells(self, column: str) -> Sequence[Cell]:
+        """A column as it is stored: text, or numbers where the source has its own."""
+        name = normalize(column)
+        if name not in self._cells:
+            kind = "value" if self._place_of else "column"
+            known = ", ".join(map(excerpt, self.columns[:20])) or "none"
+            hint = did_you_mean(name, self.columns) or f"the {kind}s are: {known}"
+            raise error(f"there is no {kind} `{column}`", self.origin, hint)
+        if name in self._repeated:
+            raise error(f"`{name}` is given twice", self.origin, "rename or remove one of them")
+        cells = self._cells[name]
+        if Unusable in set(map(type, cells)):
+            index, cell = next((i, cell) for i, cell in enumerate(cells) if isinstance(cell, Unusable))
+            raise error(cell.cause, self.place(index, column), cell.hint)
+        return cells
+
+    def labels(self, column: str) -> list[str]:
+        """A column as text, with "" for an empty cell."""
+        return [cell if type(cell) is str else as_label(cell) for cell in self.cells(column)]
+
+    def numbers(self, column: str) -> NDArray[np.float64]:
+        """A column as finite numbers, with NaN for an empty cell."""
+        cells = self.cells(column)
+        values = self._plain_numbers(cells)
+        if values is None:
+            mark = self._decimal_mark(column)
+            values = np.array([_value(cell, mark) for cell in cells], dtype=np.float64)
+        for index in np.flatnonzero(~np.isfinite(values)).tolist():
+            if cells[index] != "":
+                raise self._not_a_number(index, column)
+        return values
+
+    @staticmethod
+    def _plain_numbers(cells: Sequence[Cell]) -> NDArray[np.float64] | None:
+        """The fast way, for a column that is only digits and points that must be decimal."""
+        text = "\n".join([cell for cell in cells if isinstance(cell, str)])
+        if _NOT_PLAIN.search(text) or ("." in text and not _SURE_POINT.search(text)):
+            return None
+        try:
+            return np.array([math.nan if cell == "" else float(cell) for cell in cells])  # type: ignore[arg-type]
+        except ValueError:
+            return None
+
+    def _decimal_mark(self, column: str) -> str:
+        """The mark that the column's own numbers prove, or else the one that the rest of the table does."""
+        texts = {cell: None for cell in self._cells[normalize(column)] if isinstance(cell, str) and cell}
+        examples: dict[str, str] = {}
+        for text in texts:
+            if (mark := mark_shown(text)) and examples.setdefault(mark, text) and len(examples) > 1:
+                other = next(example for example in examples.values() if example != text)
+                raise error(
+                    f"`{text}` has a {MARK_NAMES[mark]}, but `{other}` in the same column does not",
+                    self._place_of_text(text, column),
+                    "use one decimal mark throughout",
+                )
+        doubtful = next(filter(is_ambiguous, texts), None)
+        if doubtful is None:
+            return next(iter(examples), ".")
+        marks = set(examples) or self._marks_elsewhere(doubtful)
+        if len(marks) == 1:
+            (mark,) = marks
+            doubtful = next((text for text in texts if mark not in text and is_ambiguous(text)), None)
+            # A separator on some thousands and not on others may as well be a mistyped decimal mark.
+            if doubtful is None or not any(map(_UNGROUPED_THOUSANDS.match, texts)):
+                return mark
+        low, high = sorted(read_numeral(doubtful, mark) or 0.0 for mark in MARK_NAMES)
+        raise error(
+            f"`{doubtful}` is ambiguous: it may mean {low:.12g} or {high:.12g}",
+            self._place_of_text(doubtful, column),
+            "write thousands without a separator, and give a decimal one more digit, as in 1.2340",
+        )
+
+    def _marks_elsewhere(self, doubtful: str) -> set[str]:
+        # The first column is usually a key, and labels such as 1.1 say nothing about numbers.
+        others = list(self._cells.values())[0 if self._place_of else 1 :]
+        marks: set[str] = set().union(*map(marks_shown, others))
+        if self._point_is_usual and "." in doubtful:
+            return {".", ","} if marks == {","} else {"."}
+        return marks
+
+    def _place_of_text(self, text: str, column: str) -> str:
+        return self.place(self._cells[normalize(column)].index(text), column)
+
+    def _not_a_number(self, index: int, column: str) -> InputError:
+        text = as_label(self._cells[normalize(column)][index])
+        cause, hint = "is not a number", None
+        if is_numeral(text) or text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+            cause, hint = "is not a finite number", "for no limit, give a number well above any real value"
+        elif text.lower().lstrip("#") in ("nan", "na", "n/a", "null", "none", "-"):
+            hint = "give the value, or leave the cell empty if the model has a default for it"
+        elif re.match(r"\d{4}-\d\d-\d\d|\d\d?[./-](?:\d\d?[./-]\d|[^\W\d]{3})", text):
+            hint = "a spreadsheet may have turned the number into a date"
+        elif text.startswith("="):
+            hint = "give the result of the formula"
+        elif re.search(r"\d", text):
+            hint = "write the number alone, as in -1234.5, with no unit or currency"
+        return error(f"`{excerpt(text)}` {cause}", self.place(index, column), hint)
+
+
+def read_table(path: Path, expect: Collection[str] = ()) -> Table:
+    """The table in a text file or workbook. `expect` names columns, to help find the header and the sheet."""
+    name = normalize(path.stem)
+    check_readable(path)
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
+        sheet = read_delimited(path)
+        return table_from_sheet(name, sheet, sheet.header_index(expect))
+
+    from stochinvest.data.workbook import Workbook
+
+    book = Workbook(path)
+    titles = [title for title in book.sheet_names if normalize(title) == name] or book.sheet_names
+    sheets = [sheet for sheet in map(book.sheet, titles) if sheet.rows]
+    tables = [table_from_sheet(name, sheet, sheet.header_index(expect)) for sheet in sheets]
+    found = [sum(map(table.has, expect)) for table in tables]
+    if not tables:
+        raise error("the workbook is empty", str(path))
+    if found.count(max(found)) > 1:
+        raise error(
+            f"cannot tell which sheet holds the table: {', '.join(titles)}",
+            str(path),
+            f"name that sheet `{path.stem}`, or save it as a file of its own",
+        )
+    return tables[found.index(max(found))]
+
+
+def check_readable(path: Path) -> None:
+    if path.suffix.lower() in UNREAD_SUFFIXES:
+        raise error(f"{path.suffix} workbooks cannot be read", str(path), "save it as .xlsx or as CSV")
+
+
+def table_from_sheet(name: str, sheet: Sheet, header_index: int) -> Table:
+    """The rows under a header, without comments and without repeats of the header."""
+    header = sheet.rows[header_index]
+    width = len(header)
+    rows, numbers = sheet.rows[header_index + 1 :], sheet.row_numbers[header_index + 1 :]
+    if width > 1:
+        kept = [
+            index
+            for index, row in enumerate(rows)
+            if row != header and not ((len(row) < width or row[1] == "") and _is_comment_row(row, width))
+        ]
+        if len(kept) < len(rows):
+            rows, numbers = [rows[index] for index in kept], [numbers[index] for index in kept]
+    if set(map(len, rows)) - {width}:
+        if sheet.delimiter:
+            _check_no_extra_cells(sheet, rows, numbers, width)
+        rows = [[*row[:width], *[""] * (width - len(row))] for row in rows]
+    titles = [as_label(cell) for cell in header]
+    named = [at for at, title in enumerate(titles) if title]
+    if len(named) < width or not sheet.delimiter:
+        # A note beside the table does not make a row.
+        kept = [index for index, row in enumerate(rows) if any(row[at] != "" for at in named)]
+        rows, numbers = [rows[index] for index in kept], [numbers[index] for index in kept]
+    columns = [[row[at] for row in rows] for at in range(width)]
+    return Table(name, sheet.origin, titles, columns, numbers, point_is_usual=sheet.delimiter in (",", " "))
+
+
+def _is_comment_row(row: Sequence[Cell], width: int) -> bool:
+    return is_comment(row[0]) and (len(row) < width or all(cell == "" for cell in row[1:]))
+
+
+def _check_no_extra_cells(
+    sheet: Sheet, rows: Sequence[Sequence[Cell]], numbers: Sequence[int], width: int
+) -> None:
+    """A separator inside a value, as in 1,5, moves the rest of its row to the right."""
+    # If the last column may be empty, the cell that was pushed out may be empty too.
+    may_hide = sheet.delimiter == "," and any(len(row) == width and row[-1] == "" for row in rows)
+    for row, number in zip(rows, numbers, strict=True):
+        if len(row) > width and (any(row[width:]) or (may_hide and row[width - 1] != "")):
+            raise error(
+                f"the row has {len(row)} cells, but the header has {width}",
+                f"{sheet.origin}, row {number}",
+                f"put a value that holds `{sheet.delimiter}` in quotes, or give each column a name",
+            )
+
+
+def _value(cell: Cell, mark: str) -> float:
+    if isinstance(cell, int | float):
+        return float(cell)
+    value = read_numeral(cell, mark) if isinstance(cell, str) else None
+    return math.nan if value is None else value
