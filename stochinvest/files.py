@@ -14,11 +14,12 @@ from pathlib import Path
 
 from stochinvest.errors import InputError, error
 
+# What a spreadsheet would run, or our reader would skip as a comment.
 # Apostrophes already in front are matched too, so that adding one can always be undone.
-_FORMULA = re.compile(r"['\s]*[=+\-@＝＋－＠]")
+_FORMULA = re.compile(r"['\s]*(?:[=+\-@＝＋－＠]|#[ #])")
 _SIGNED_NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # Any of these may be the separator of the program that opens the file.
-_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]|^#')
+_NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]')
 
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:

@@ -97,7 +97,8 @@ def _folder_case(folder: Path) -> Case:
 def _file_reader(path: Path) -> _Reader | None:
     name, suffix = normalize(path.stem), path.suffix.lower()
     if name == SCALARS and suffix == ".toml":
-        return _once(lambda: scalars_from_mapping(read_toml(path), str(path)))
+        scalars = cache(lambda: scalars_from_mapping(read_toml(path), str(path)))
+        return lambda expect: scalars()
     if suffix in TEXT_SUFFIXES and (name, suffix) != (SCALARS, ".txt"):
         return _sheet_reader(name, partial(read_delimited, path))
     # An unreadable workbook is listed, so that its table cannot silently fall back to a default.
@@ -126,10 +127,6 @@ def _sheet_reader(name: str, load: Callable[[], Sheet]) -> _Reader:
 
 
 def _object_reader(key: str, value: object) -> _Reader:
-    return _once(partial(table_from_object, normalize(key), f'data["{key}"]', value))
-
-
-def _once(load: Callable[[], Table]) -> _Reader:
-    """The reader of a table whose header is never in doubt."""
-    table = cache(load)
-    return lambda expect: table()
+    read = partial(table_from_object, normalize(key), f'data["{key}"]', value)
+    table = cache(lambda: read(()))
+    return lambda expect: table() if table().columns else read(expect)

@@ -17,6 +17,10 @@ class Unusable:
     hint: str | None = None
 
 
+class Guarded(str):
+    """Text that its file marked as text with a leading apostrophe. It is never a comment."""
+
+
 # Text is "" when empty. Numbers come from workbooks, TOML and Python, where no spelling is in doubt.
 Cell = str | int | float | Unusable
 

@@ -9,7 +9,7 @@ import re
 from pathlib import Path
 
 from stochinvest import limits
-from stochinvest.data.cells import tidy
+from stochinvest.data.cells import Guarded, tidy
 from stochinvest.data.numerals import is_numeral
 from stochinvest.data.sheet import Sheet
 from stochinvest.data.text import read_text
@@ -27,6 +27,8 @@ _NEEDS_TIDYING = re.compile(r"""[ \t'="\x0b\x0c]""")
 
 def read_delimited(path: Path) -> Sheet:
     text = read_text(path, limits.TABLE_BYTES)
+    if text.lstrip().startswith("```"):  # pasted from Markdown
+        text = re.sub(r"^```\w*$", "", text, flags=re.MULTILINE)
     if declared := _DECLARATION.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -79,7 +81,7 @@ def _split(text: str, delimiter: str, path: Path) -> list[list[str]]:
 def _cell_text(cell: str) -> str:
     text = tidy(cell)
     if text.startswith("'"):
-        return without_formula_guard(text).strip()
+        return Guarded(without_formula_guard(text).strip())
     # ="01" is how exports keep a spreadsheet from dropping the zero.
     if text.startswith("=") and (formula := _TEXT_FORMULA.fullmatch(text)):
         return formula[1].strip()

@@ -9,14 +9,13 @@ from decimal import Decimal
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TYPOGRAPHY |= {ord(c) + 0xFEE0: c for c in "0123456789+-.,%"}  # the full-width forms of East Asian input
 
 
 def _numeral(mark: str, separator: str) -> re.Pattern[str]:
     whole = rf"\d+|[1-9]\d{{0,2}}(?P<separator>[{separator} '])\d{{3}}(?:(?P=separator)\d{{3}})*"
-    return re.compile(
-        rf"(?P<digits>[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,4}})?)(?P<percent> ?%)?",
-        re.ASCII,
-    )
+    digits = rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d{{1,4}})?"
+    return re.compile(rf"(?P<digits>{digits})(?P<percent> ?%)?", re.ASCII)
 
 
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,14 @@ from stochinvest.errors import error
 _Columns = list[tuple[object, list[Any]]]
 
 
-def table_from_object(name: str, origin: str, value: Any) -> Table:
+def table_from_object(name: str, origin: str, value: Any, expect: Collection[str]) -> Table:
     """Rows are numbered from 1 in messages."""
     if name == SCALARS:
         if not isinstance(value, Mapping) and not _is_pandas(value, "Series"):
             raise error("the scalars must be a dict", origin, 'write them as {"voll": 500}')
         return scalars_from_mapping(dict(value.items()), origin)
-    columns = _columns(value, origin)
+    # An empty list of rows has no header, and so lacks no column.
+    columns = _columns(value, origin) or [(title, []) for title in sorted(expect)]
     length = len(columns[0][1]) if columns else 0
     for title, cells in columns:
         if len(cells) != length:

@@ -35,16 +35,32 @@ def scalars_from_sheet(sheet: Sheet, expect: Collection[str]) -> Table:
     """From rows of a name and a value, or from a row of names above a row of values."""
     entries: list[_Entry] = []
     if sheet.rows:
-        header = sheet.header_index(expect)
-        entries = _across(sheet, header) if _names_run_across(sheet, header) else _down(sheet)
-    return _table(entries, sheet.origin, point_is_usual=sheet.delimiter == ",")
+        header = sheet.header_index()
+        entries = _across(sheet, header) if _names_run_across(sheet, header, expect) else _down(sheet)
+    return _table(entries, sheet.origin, sheet.point_is_usual)
 
 
-def _names_run_across(sheet: Sheet, header: int) -> bool:
+def _names_run_across(sheet: Sheet, header: int, expect: Collection[str]) -> bool:
     if len(sheet.rows) != header + 2:
         return False
-    names = [normalize(as_label(cell)) for cell in sheet.rows[header] if cell != ""]
-    return not any(map(is_numeral, names)) and not _VALUE_TITLES.intersection(names[1:])
+    upper, lower = ([normalize(as_label(c)) for c in row if c != ""] for row in sheet.rows[header:])
+    if any(map(_is_number, sheet.rows[header])) or _VALUE_TITLES.intersection(upper[1:]):
+        return False
+    values = [cell for cell in sheet.rows[-1] if cell != ""]
+    if len(upper) < 2 or any(map(_is_number, values[:1] + values[2:])):
+        return True
+    # `hub, n1` above `voll, 500` has the same shape as `hub, voll` above `n1, 500`.
+    if (upper[1] in expect) == (lower[0] in expect):
+        raise error(
+            "cannot tell whether the names run down or across",
+            sheet.origin,
+            "put each name and its value in a row, under the header `name`, `value`",
+        )
+    return upper[1] in expect
+
+
+def _is_number(cell: Cell) -> bool:
+    return is_numeral(as_label(cell))
 
 
 def _across(sheet: Sheet, header: int) -> list[_Entry]:
@@ -57,7 +73,8 @@ def _across(sheet: Sheet, header: int) -> list[_Entry]:
 
 def _down(sheet: Sheet) -> list[_Entry]:
     """The value is next to its name, or in the column that a header row calls `value`."""
-    left = min(next(at for at, cell in enumerate(row) if cell != "") for row in sheet.rows)
+    filled = ([at for at, cell in enumerate(row) if cell != ""] for row in sheet.rows)
+    left = min((columns[0] for columns in filled if len(columns) > 1), default=0)
     name_at, value_at, width = left, left + 1, None
     entries: list[_Entry] = []
     for number, row in zip(sheet.row_numbers, sheet.rows, strict=True):
@@ -71,7 +88,9 @@ def _down(sheet: Sheet) -> list[_Entry]:
             continue
         name, value = (row[at] if at < len(row) else "" for at in (name_at, value_at))
         place = f"{sheet.origin}, row {number} ({as_label(name)})"
-        if width or (len(row) > value_at + 1 and is_numeral(as_label(row[value_at + 1]))):
+        if _is_number(name) and value != "":
+            raise error("a number stands where a name is needed", place, "give each name one value")
+        if width or (len(row) > value_at + 1 and _is_number(row[value_at + 1])):
             _check_width(sheet, row, width or value_at + 1, place)
         if as_label(name) and (value != "" or width):
             entries.append((as_label(name), value, place))
@@ -80,7 +99,7 @@ def _down(sheet: Sheet) -> list[_Entry]:
 
 def _check_width(sheet: Sheet, row: Sequence[Cell], width: int, place: str) -> None:
     """More values than names may be a number split at its comma, or a choice that we cannot make."""
-    if any(cell != "" for cell in row[width:]) and (sheet.delimiter or is_numeral(as_label(row[width]))):
+    if any(cell != "" for cell in row[width:]) and (sheet.delimiter or _is_number(row[width])):
         raise error("there are more values than names in this row", place, "give each name one value")
 
 

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from stochinvest.data.cells import Cell, Unusable, as_label, normalize
-from stochinvest.data.numerals import is_numeral
-from stochinvest.errors import error
+from stochinvest.data.cells import Cell, Guarded, Unusable, as_label, normalize
+from stochinvest.data.numerals import MARK_NAMES, is_numeral, read_numeral
+from stochinvest.errors import Diagnostic, InputError, error
 
 _ROWS_SEARCHED = 200
+_FOOTNOTE = re.compile(r"(sources?|notes?)\s*:", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|totale|totaal|i alt):?", re.IGNORECASE)
+
+
+class EmptySheetError(InputError):
+    """A file or sheet has nothing in it, not even a header."""
 
 
 @dataclass(frozen=True)
@@ -22,22 +30,82 @@ class Sheet:
     row_numbers: Sequence[int]
     delimiter: str | None = None
 
+    @property
+    def point_is_usual(self) -> bool:
+        """Where decimals have commas, files are separated by semicolons or tabs."""
+        return self.delimiter in (",", " ")
+
     def header_index(self, expect: Collection[str] = ()) -> int:
         """Which of `rows` is the header: the one with most of the expected names, else by its shape."""
         if not self.rows:
-            raise error("the table is empty", self.origin, "even a table with no rows needs its header")
+            hint = "even a table with no rows needs its header"
+            raise EmptySheetError(Diagnostic("the table is empty", self.origin, hint))
         top = [_texts(row) for row in self.rows[:_ROWS_SEARCHED]]
         shaped = self._header_by_shape(top)
         wanted = {normalize(name) for name in expect}
         hits = [len(wanted.intersection(map(normalize, row))) for row in top] if wanted else [0] * len(top)
         best = max(range(len(top)), key=lambda index: (hits[index], index == shaped))
-        # One cell of a data row may happen to be an expected name.
-        is_data = best > shaped and hits[best] == 1 and _has_number(top[best])
-        return shaped if is_data else best
+        if best > shaped and hits[best] == 1:
+            # One cell of a data row may happen to be an expected name.
+            like_the_rest = len(top[best]) == len(top[shaped]) and not any(map(_has_number, top[best:]))
+            if _has_number(top[best]) or (like_the_rest and normalize(top[best][0]) not in wanted):
+                return shaped
+        return best
+
+    def columns_under(self, header_index: int) -> tuple[list[list[Cell]], Sequence[int]]:
+        """The data, a list for each cell of the header, and the number of each row."""
+        header = self.rows[header_index]
+        width = len(header)
+        kept = self._data_rows(header_index)
+        rows, numbers = [self.rows[index] for index in kept], [self.row_numbers[index] for index in kept]
+        if set(map(len, rows)) - {width}:
+            if self.delimiter:
+                self._check_no_extra_cells(rows, numbers, width)
+            rows = [[*row[:width], *[""] * (width - len(row))] for row in rows]
+        if len(rows) > 1 and _is_total(rows[-1], rows[:-1]):
+            raise error(
+                "this row looks like the total of the rows above, not like data",
+                f"{self.origin}, row {numbers[-1]}",
+                "remove the row; if it is data, give it another label",
+            )
+        return [[row[at] for row in rows] for at in range(width)], numbers
+
+    def _data_rows(self, header_index: int) -> list[int]:
+        """The rows under the header, without comments, notes and repeats of the header."""
+        rows, numbers = self.rows, self.row_numbers
+        header = rows[header_index]
+        width = len(header)
+        kept = [
+            index
+            for index, row in enumerate(rows[header_index + 1 :], header_index + 1)
+            if (row != header or width == 1)
+            and not (_is_comment(row[0]) and (len(row) < width or width == 1 or len(_texts(row)) == 1))
+        ]
+        if "" in header or not self.delimiter:
+            # A note beside the table does not make a row.
+            named = [at for at, title in enumerate(header) if title != ""]
+            kept = [i for i in kept if any(rows[i][at] != "" for at in named if at < len(rows[i]))]
+        while kept and len(texts := _texts(rows[kept[-1]])) == 1 and _FOOTNOTE.match(texts[0]):
+            if width == 1 and numbers[kept[-1]] == numbers[kept[-1] - 1] + 1:
+                break
+            kept.pop()
+        return kept
+
+    def _check_no_extra_cells(self, rows: list[Sequence[Cell]], numbers: list[int], width: int) -> None:
+        """A separator inside a value, as in 1,5, moves the rest of its row to the right."""
+        # If the last column may be empty, the cell that was pushed out may be empty too.
+        may_hide = self.delimiter == "," and any(len(row) == width and row[-1] == "" for row in rows)
+        for row, number in zip(rows, numbers, strict=True):
+            if len(row) > width and (any(row[width:]) or (may_hide and row[width - 1] != "")):
+                raise error(
+                    f"the row has {len(row)} cells, but the header has {width}",
+                    f"{self.origin}, row {number}",
+                    f"put a value that holds {self.delimiter!r} in quotes, or give each column a name",
+                )
 
     def _header_by_shape(self, top: list[list[str]]) -> int:
         """The first row that is as full as the rows of the table: titles are narrower."""
-        candidates = [index for index, row in enumerate(top) if row and not is_comment(row[0])] or [0]
+        candidates = [index for index, row in enumerate(top) if row and not _is_comment(row[0])] or [0]
         first_wide = next((index for index in candidates if len(top[index]) > 1), 0)
         widths = Counter(len(top[index]) for index in candidates if index >= first_wide)
         usual = max(widths, key=lambda width: (widths[width], width))
@@ -61,9 +129,22 @@ class Sheet:
         return first
 
 
-def is_comment(cell: Cell) -> bool:
+def _is_comment(cell: Cell) -> bool:
     """`# text` is a comment; `#1` is a label."""
-    return isinstance(cell, str) and (cell.startswith(("# ", "##")) or cell == "#")
+    return isinstance(cell, str) and cell[:2] in ("# ", "##") and not isinstance(cell, Guarded)
+
+
+def _is_total(last: Sequence[Cell], above: Sequence[Sequence[Cell]]) -> bool:
+    if not any(_TOTAL.fullmatch(text) for text in _texts(last)):
+        return False
+    for mark in MARK_NAMES:
+        for at, cell in enumerate(last):
+            total = read_numeral(as_label(cell), mark)
+            parts = (read_numeral(as_label(row[at]), mark) or 0.0 for row in above)
+            # The parts and their total may have been rounded separately.
+            if total and math.isclose(total, sum(parts), rel_tol=0.01):
+                return True
+    return False
 
 
 def _texts(row: Sequence[Cell]) -> list[str]:

@@ -21,7 +21,7 @@ from stochinvest.data.numerals import (
     marks_shown,
     read_numeral,
 )
-from stochinvest.data.sheet import Sheet, is_comment
+from stochinvest.data.sheet import Sheet
 from stochinvest.data.text import excerpt
 from stochinvest.errors import InputError, did_you_mean, error
 
@@ -169,8 +169,12 @@ class Table:
             hint = "give the value, or leave the cell empty if the model has a default for it"
         elif re.match(r"\d{4}-\d\d-\d\d|\d\d?[./-](?:\d\d?[./-]\d|[^\W\d]{3})", text):
             hint = "a spreadsheet may have turned the number into a date"
+        elif text.startswith("#"):
+            hint = "the spreadsheet could not calculate or show this cell"
         elif text.startswith("="):
             hint = "give the result of the formula"
+        elif index == 0 and len(self) > 1 and not re.search(r"\d", text):
+            hint = "if this row gives units, remove it: the data starts right under the header"
         elif re.search(r"\d", text):
             hint = "write the number alone, as in -1234.5, with no unit or currency"
         return error(f"`{excerpt(text)}` {cause}", self.place(index, column), hint)
@@ -208,49 +212,9 @@ def check_readable(path: Path) -> None:
 
 
 def table_from_sheet(name: str, sheet: Sheet, header_index: int) -> Table:
-    """The rows under a header, without comments and without repeats of the header."""
-    header = sheet.rows[header_index]
-    width = len(header)
-    rows, numbers = sheet.rows[header_index + 1 :], sheet.row_numbers[header_index + 1 :]
-    if width > 1:
-        kept = [
-            index
-            for index, row in enumerate(rows)
-            if row != header and not ((len(row) < width or row[1] == "") and _is_comment_row(row, width))
-        ]
-        if len(kept) < len(rows):
-            rows, numbers = [rows[index] for index in kept], [numbers[index] for index in kept]
-    if set(map(len, rows)) - {width}:
-        if sheet.delimiter:
-            _check_no_extra_cells(sheet, rows, numbers, width)
-        rows = [[*row[:width], *[""] * (width - len(row))] for row in rows]
-    titles = [as_label(cell) for cell in header]
-    named = [at for at, title in enumerate(titles) if title]
-    if len(named) < width or not sheet.delimiter:
-        # A note beside the table does not make a row.
-        kept = [index for index, row in enumerate(rows) if any(row[at] != "" for at in named)]
-        rows, numbers = [rows[index] for index in kept], [numbers[index] for index in kept]
-    columns = [[row[at] for row in rows] for at in range(width)]
-    return Table(name, sheet.origin, titles, columns, numbers, point_is_usual=sheet.delimiter in (",", " "))
-
-
-def _is_comment_row(row: Sequence[Cell], width: int) -> bool:
-    return is_comment(row[0]) and (len(row) < width or all(cell == "" for cell in row[1:]))
-
-
-def _check_no_extra_cells(
-    sheet: Sheet, rows: Sequence[Sequence[Cell]], numbers: Sequence[int], width: int
-) -> None:
-    """A separator inside a value, as in 1,5, moves the rest of its row to the right."""
-    # If the last column may be empty, the cell that was pushed out may be empty too.
-    may_hide = sheet.delimiter == "," and any(len(row) == width and row[-1] == "" for row in rows)
-    for row, number in zip(rows, numbers, strict=True):
-        if len(row) > width and (any(row[width:]) or (may_hide and row[width - 1] != "")):
-            raise error(
-                f"the row has {len(row)} cells, but the header has {width}",
-                f"{sheet.origin}, row {number}",
-                f"put a value that holds `{sheet.delimiter}` in quotes, or give each column a name",
-            )
+    header = [as_label(cell) for cell in sheet.rows[header_index]]
+    columns, row_numbers = sheet.columns_under(header_index)
+    return Table(name, sheet.origin, header, columns, row_numbers, sheet.point_is_usual)
 
 
 def _value(cell: Cell, mark: str) -> float:

@@ -25,17 +25,17 @@ _SAVE_AS_UTF8 = 'save the file as UTF-8 (in Excel: "CSV UTF-8")'
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _UTF8_WORD = re.compile(rb"(?<![\x80-\xff])(?:\xc3[\x80-\xbf]|\xe2[\x80-\xbf]{2})")
 
+_TOML_STRING_OR_HARD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""")
+
 _LETTER = "[A-Za-zÀ-ÖØ-öø-ÿ]"
 # What other code pages look like when read as Windows-1252, and Western European text does not.
 _NOT_WESTERN = re.compile(
     rf"""(?=[^\x00-\x7f])(?:
-      [\ufffd¤¦¨¯¸ƒˆ˜Ÿ]                              # unassigned, or hardly ever typed
-    | [À-ÿ]{{4}} | (?<![A-Za-zÀ-ÿ])[À-ÿ]{{2,3}}(?![A-Za-zÀ-ÿ]) # Cyrillic, Greek, Hebrew, Arabic
-    | [¡-¬®-¿×÷]{{2}}[¡-ÿ] | [À-ÿ][¡-©¬¯±µ¶¹¼-¿]       # two-byte East Asian characters
-    | (?<={_LETTER})[¡-©«¬®-±³¶¹-¿‚„†‡‰‹›‘“”](?={_LETTER}) # a sign inside a word
-    | [£¥³¹¼½¾‚†](?=[a-zà-öø-ÿ]{{2}})                  # or at its start
-    | (?<=[a-z])[À-ÖØ-ÞŠŽŒ‚„†](?![A-Z]?[a-z]{{3}})      # a capital or low quote after a small letter
-    | (?<=[a-z])[ŠŽŒ]
+      [\ufffd¤¦¨¯¸ƒˆ˜Ÿ‡‹]                                      # unassigned, or hardly ever typed
+    | [À-ÿ]{{4}} | (?<!{_LETTER})[À-ÿ]{{2,3}}(?!{_LETTER})     # Cyrillic, Greek, Hebrew, Arabic
+    | [¡-¬®-¿×÷]{{2}}[¡-ÿ] | [À-ÿ][¡-©¬¯±µ¶¹¼-¿]               # two-byte East Asian characters
+    | (?<={_LETTER})[¡-©«¬®-±³¶¹-¿‚„†‰›‘“”](?={_LETTER})       # a sign inside a word
+    | [£¥³¹¼½¾‚†](?=[a-zà-öø-ÿ]{{2}}) | (?<=[a-z])[ŠŽŒ‚„†]     # or at its start or end
     )""",
     re.VERBOSE,
 )
@@ -58,6 +58,8 @@ def read_text(path: Path, limit: int) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     """The contents of a TOML file."""
     text = read_text(path, limits.MODEL_BYTES)
+    # Text copied from a web page or a PDF brings no-break spaces, which TOML allows only in strings.
+    text = _TOML_STRING_OR_HARD_SPACE.sub(lambda found: found[1] or " ", text)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -155,8 +157,9 @@ def _western_text(content: bytes, path: Path) -> str:
     if not _CONTROL.search(text.rstrip("\x1a")) and (odd := _NOT_WESTERN.search(text)):
         before = re.split(r'[\s,;"]', text[max(0, odd.start() - 30) : odd.start()])[-1]
         after = re.split(r'[\s,;"]', text[odd.start() : odd.start() + 30])[0]
+        word = excerpt(before + after)
         raise error(
-            f"cannot tell the encoding: the file is not UTF-8, and Windows-1252 gives `{excerpt(before + after)}`",
+            f"cannot tell the encoding: the file is not UTF-8, and Windows-1252 gives `{word}`",
             _line_after(text[: odd.start()], path),
             _SAVE_AS_UTF8,
         )

@@ -56,7 +56,7 @@ class Workbook:
             # openpyxl's streaming mode reports neither merged cells nor whether there are formulas.
             xml = self._archive.read(self._book[name]._worksheet_path)
             formulas = self._formula_cells(name, origin) if _FORMULA_TAG.search(xml) else set()
-            # Libraries that cannot calculate save 0 as each result, and ask for a calculation on opening.
+            # Libraries that cannot calculate save 0 as each result, and ask for that on opening.
             zero_is_unknown = bool(
                 formulas and _NEVER_CALCULATED.search(self._archive.read("xl/workbook.xml"))
             )
@@ -93,7 +93,7 @@ class Workbook:
             raise
         except Exception as problem:  # a damaged file makes openpyxl raise errors of any type
             raise error(
-                "cannot read this as an .xlsx workbook: it is damaged, has a password or is in another format",
+                "cannot read this .xlsx workbook: it is damaged, has a password or is in another format",
                 str(self._path),
                 'open it in a spreadsheet and save it as "Excel Workbook (.xlsx)"',
             ) from problem

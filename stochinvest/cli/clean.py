@@ -1,0 +1,24 @@
+"""`stochinvest clean`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("clean")
+@click.argument("case", type=click.Path(path_type=Path))
+@click.option(
+    "-o", "--out", required=True, metavar="DIR", type=click.Path(path_type=Path), help="The folder to write."
+)
+@click.option("--labels", multiple=True, metavar="TABLE.COLUMN", help="Keep this column as typed.")
+@click.option("--numbers", multiple=True, metavar="TABLE.COLUMN", help="Rewrite this column as numbers.")
+def command(case: Path, out: Path, labels: tuple[str, ...], numbers: tuple[str, ...]) -> None:
+    """Write a plain copy of a case, for a generated Pyomo module.
+
+    CASE is a folder or an .xlsx workbook. The copy has UTF-8 text, commas, decimal points and each header
+    in row 1.
+    """
+    from stochinvest.data.clean import clean_case
+
+    for line in clean_case(case, out, labels, numbers):
+        click.echo(line)
