@@ -1,0 +1,1 @@
+"""Indexed expressions and models: no data, no solver."""

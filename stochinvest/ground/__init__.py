@@ -1,0 +1,1 @@
+"""Indexed models and data to sparse matrices: Python loops over families, NumPy over elements."""

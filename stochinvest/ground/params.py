@@ -1,0 +1,144 @@
+"""Filling a model's parameters, and checking them against their bounds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stochinvest.algebra import expressions as e
+from stochinvest.algebra.expressions import Expr
+from stochinvest.algebra.model import Column, Inline, Param
+from stochinvest.algebra.text import show
+from stochinvest.errors import error
+from stochinvest.ground.frames import Frame, Ints
+from stochinvest.ground.keys import Place, element_name, encode, in_model, locate, table_keys
+from stochinvest.ground.sources import Sources
+from stochinvest.ground.store import RELATIONS, Store
+
+_VALUE = "value of the map"
+
+
+@dataclass(frozen=True)
+class _Given:
+    """Values by row, NaN where empty, and each row's position in the domain."""
+
+    values: Any
+    positions: Ints
+    place: Place
+
+
+def bind_param(param: Param, store: Store, sources: Sources, override: str | float | None = None) -> None:
+    frame = store.space(param.domain).frame
+    source = param.source
+    if override is not None:
+        given = _overridden(param, override, store)
+    elif isinstance(source, Column):
+        given = _from_table(param, source, store, sources)
+    elif isinstance(source, Inline):
+        keys = [[key[i] for key, _ in source.entries] for i in range(len(frame.codes))]
+        positions = locate(param, keys, len(source.entries), store, in_model(param))
+        listed = [_evaluate(param, value, store, Frame())[0] for _, value in source.entries]
+        given = _Given(np.array(listed, dtype=float), positions, in_model(param))
+    else:
+        given = _Given(_evaluate(param, source, store, frame), np.arange(frame.size), in_model(param))
+
+    used = np.flatnonzero(given.positions >= 0)
+    row_of = np.full(frame.size, -1)
+    row_of[given.positions[used[::-1]]] = used[::-1]
+    if len(repeats := used[row_of[given.positions[used]] != used]):
+        position = given.positions[repeats[0]]
+        message = f"duplicate key: `{_element(param, store, position)}` is given twice"
+        raise error(
+            message,
+            given.place(int(repeats[0]), -1),
+            f"the first is at {given.place(int(row_of[position]), -1)}",
+        )
+
+    def place(position: int | None) -> str:
+        if position is not None and row_of[position] >= 0:
+            return str(given.place(int(row_of[position]), -1))
+        return sources.describe(source) if isinstance(source, Column) else str(param.span)
+
+    values = np.full(frame.size, np.nan)
+    values[given.positions[used]] = given.values[used]
+    if len(empty := np.flatnonzero(np.isnan(values))):
+        if param.default is None:
+            more = f", nor for {len(empty) - 1} more" if len(empty) > 1 else ""
+            message = f"there is no value for `{_element(param, store, empty[0])}`{more}"
+            raise error(message, place(int(empty[0])), related=[("it has no `default` here", param.span)])
+        values[empty] = _evaluate(param, param.default, store, frame.take(empty))
+    store.values[param] = values.astype(np.int64) if param.values_in else values
+    store.places[param] = place
+    _check_values(param, store, frame)
+
+
+def _evaluate(param: Param, expr: Expr, store: Store, frame: Frame) -> Any:
+    return store.label(expr, frame) if param.values_in else store.number(expr, frame)
+
+
+def _overridden(param: Param, value: str | float, store: Store) -> _Given:
+    place = f"--set {param.name}={value}"
+    if param.values_in:
+        number = float(encode([str(value)], param.values_in.set.root, store, lambda row, column: place)[0])
+    else:
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise error(f"`{value}` is not a number", place)
+    return _Given(np.array([number]), np.array([0]), lambda row, column: place)
+
+
+def _from_table(param: Param, source: Column, store: Store, sources: Sources) -> _Given:
+    nothing = _Given(np.empty(0), np.empty(0, dtype=np.int64), in_model(param))
+    needed = store.space(param.domain).size > 0
+    table = sources.required(source) if param.default is None and needed else sources.optional(source)
+    if table is None:
+        if param.default is not None:
+            store.defaulted.append(f"{source.table}.{source.column}")
+        return nothing
+    keys, key_place = table_keys(table, source.keys)
+    positions = locate(param, keys, len(table), store, key_place)
+    if param.values_in is None:
+        values = table.numbers(source.column)
+    else:
+        labels = table.labels(source.column)
+        filled = [row for row, label in enumerate(labels) if label]
+        values = np.full(len(labels), np.nan)
+        values[filled] = encode(
+            [labels[row] for row in filled],
+            param.values_in.set.root,
+            store,
+            lambda row, column: table.place(filled[row], source.column),
+        )
+    return _Given(values, positions, lambda row, column: table.place(row, source.column))
+
+
+def _check_values(param: Param, store: Store, frame: Frame) -> None:
+    values = store.values[param]
+    if param.values_in:
+        root = param.values_in.set.root
+        inside = store.holds(
+            e.Member(e.Index(_VALUE), param.values_in), frame.with_index(_VALUE, root, values)
+        )
+        if not inside.all():
+            at = int(inside.argmin())
+            message = f"`{store.labels[root][values[at]]}` is not a member of {show(param.values_in)}"
+            raise error(message, store.places[param](at))
+    for relation, bound in param.bounds:
+        kept = RELATIONS[relation](values, store.number(bound, frame))
+        if not kept.all():
+            at = int(kept.argmin())
+            message = (
+                f"`{_element(param, store, at)}` is {values[at]:.12g}, but must be {relation} {show(bound)}"
+            )
+            related = [("the bound is here", bound.span)]
+            raise error(message, store.places[param](at), store.sources(bound, frame, at), related)
+
+
+def _element(param: Param, store: Store, position: int | np.int64) -> str:
+    return element_name(param.name, store.keys(param.domain)[position])

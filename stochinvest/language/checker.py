@@ -1,0 +1,308 @@
+"""Checking statements one by one, and building the model. A fault costs its statement, not the run."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import TypeVar, cast
+
+from stochinvest.algebra import expressions as e
+from stochinvest.algebra import model as m
+from stochinvest.algebra.duals import dual_variable
+from stochinvest.algebra.expressions import Domain, Expr
+from stochinvest.algebra.rewrite import is_data
+from stochinvest.algebra.terms import difference, let_terms
+from stochinvest.errors import Diagnostic, InputError, Span, error
+from stochinvest.language.assumptions import check_assumption
+from stochinvest.language.data_statements import Header, check_attributes, check_param, check_set
+from stochinvest.language.domains import bare_name
+from stochinvest.language.formulas import FormulaChecker
+from stochinvest.language.linearity import check_level_terms
+from stochinvest.language.relations import split_relation
+from stochinvest.language.scope import AlreadyReported, Scope, name_token
+from stochinvest.language.syntax import Node
+
+_MOST_ERRORS = 20
+_SIDE = {">=": "lo", "<=": "hi"}
+_D = TypeVar("_D", bound=m.Declaration)
+
+
+@dataclass
+class _Block:
+    """The leader (no name) or a level, while its statements are read."""
+
+    name: str | None = None
+    domain: Domain = ()
+    sense: m.Sense = "minimize"
+    variables: list[m.Variable] = field(default_factory=list)
+    constraints: list[m.Constraint] = field(default_factory=list)
+    levels: list[m.Level] = field(default_factory=list)
+    objective: m.Objective | None = None
+
+
+def check(statements: tuple[Node, ...], name: str, start: Span | str) -> m.Model:
+    """The model that the statements describe. `start` is the place to blame for what is missing."""
+    checker = _Checker(statements)
+    leader = _Block()
+    checker.block(statements, leader, start)
+    if checker.problems or leader.objective is None:
+        raise InputError(*checker.problems)
+    return m.Model(
+        name=name,
+        title=checker.title,
+        data=tuple(checker.data),
+        lets=tuple(checker.lets),
+        variables=tuple(leader.variables),
+        constraints=tuple(leader.constraints),
+        objective=leader.objective,
+        levels=tuple(leader.levels),
+        assumptions=tuple(checker.assumptions),
+        reports=tuple(checker.reports),
+    )
+
+
+class _Checker:
+    def __init__(self, statements: tuple[Node, ...]) -> None:
+        self.scope = Scope(statements)
+        self.formulas = FormulaChecker(self.scope)
+        self.problems: list[Diagnostic] = []
+        self.title = ""
+        self.data: list[m.Set | m.Param | m.Check] = []
+        self.lets: list[m.Let] = []
+        self.assumptions: list[m.Assumption] = []
+        self.reports: list[m.Let] = []
+        self.paths: dict[str, tuple[str, ...]] = {}
+
+    def block(self, statements: tuple[Node, ...], block: _Block, start: Span | str) -> None:
+        goals = [statement for statement in statements if statement.kind == "objective"]
+        if goals:
+            block.sense = cast(m.Sense, goals[0].children[0].text)
+        for statement in statements:
+            if len(self.problems) >= _MOST_ERRORS:
+                return
+            try:
+                self.formulas.start(statement)
+                getattr(self, f"_{statement.kind}")(statement, block)
+            except (InputError, AlreadyReported) as problem:
+                if isinstance(problem, InputError):
+                    self.problems += [d for d in problem.diagnostics if d not in self.problems]
+                self.scope.refuse(statement)
+        if not goals:
+            owner = f"level `{block.name}`" if block.name else "the model"
+            where = "inside its braces" if block.name else "outside every level"
+            hint = f"add `minimize name: …;` or `maximize name: …;` {where}"
+            self.problems.append(Diagnostic(f"{owner} has no objective", start, hint))
+
+    def _header(self, statement: Node, block: _Block, namespace: str = "model") -> Header:
+        name = name_token(statement)
+        return Header(
+            name=self.scope.claim(name, namespace),
+            domain=self._domain(statement, block),
+            description=_string(statement, "description"),
+            symbol=_string(statement, "symbol"),
+            span=name.span,
+        )
+
+    def _domain(self, statement: Node, block: _Block) -> Domain:
+        written = statement.get("domain")
+        if written is None and statement.kind == "objective":
+            return block.domain
+        items = written.children if written else ()
+        outer = e.index_names(block.domain)
+        leading, rest = items[: len(outer)], items[len(outer) :]
+        guard = leading[-1] if leading and leading[-1].kind == "filtered" else None
+        if guard:
+            leading = (*leading[:-1], guard.children[0])
+        if tuple(map(bare_name, leading)) != outer:
+            name = name_token(statement)
+            raise error(
+                f"everything declared in level `{block.name}` carries the level's indices first",
+                (written or name).span,
+                f"begin with `{name.text}[{', '.join(outer)}`, without `in`",
+            )
+        domain = block.domain
+        if guard:
+            domain += e.conjuncts(self.formulas.condition(guard.children[1], domain))
+        return domain + self.formulas.domain(rest, domain)
+
+    def _declare(self, declaration: _D) -> _D:
+        self.scope.declared[declaration.name] = declaration
+        return declaration
+
+    def _title(self, statement: Node, block: _Block) -> None:
+        # A model may include another whole model; its own title stands.
+        if not self.title or statement.span.source.included_at is None:
+            self.title = statement.children[0].text
+
+    def _set(self, statement: Node, block: _Block) -> None:
+        check_attributes(statement)
+        self.data.append(self._declare(check_set(statement, self._header(statement, block), self.formulas)))
+
+    def _param(self, statement: Node, block: _Block) -> None:
+        check_attributes(statement)
+        self.data.append(self._declare(check_param(statement, self._header(statement, block), self.formulas)))
+
+    def _check(self, statement: Node, block: _Block) -> None:
+        header = self._header(statement, block, "checks")
+        condition = self.formulas.condition(_expression(statement), header["domain"])
+        self.data.append(m.Check(**header, condition=condition))
+
+    def _let(self, statement: Node, block: _Block) -> None:
+        header = self._header(statement, block)
+        body = self.formulas.number(_expression(statement), header["domain"])
+        if is_data(body):
+            self.data.append(self._declare(m.Param(**header, source=body)))
+            return
+        self.lets.append(self._declare(m.Let(**header, body=body)))
+        # Expanding in order keeps long chains shallow. A nonlinear one is refused where it is used.
+        with suppress(InputError):
+            let_terms(self.lets[-1])
+
+    def _report(self, statement: Node, block: _Block) -> None:
+        header = self._header(statement, block, "reports")
+        self.reports.append(
+            m.Let(**header, body=self.formulas.number(_expression(statement), header["domain"]))
+        )
+
+    def _assume(self, statement: Node, block: _Block) -> None:
+        header = self._header(statement, block, "assumptions")
+        self.assumptions += check_assumption(_expression(statement), header, self.formulas)
+
+    def _var(self, statement: Node, block: _Block) -> None:
+        check_attributes(statement)
+        header = self._header(statement, block)
+        kind = statement.get("kind")
+        if kind and block.name:
+            hint = "a level must be an LP to have prices: make it continuous, or move it to the leader"
+            raise error(f"a level cannot have {kind.text} variables", kind.span, hint)
+        bounds: dict[m.Relation, Expr] = {}
+        for bound in statement.all("bound"):
+            relation = bound.children[0].text
+            if relation not in _SIDE:
+                raise error("a variable's bound is `>=` or `<=`", bound.children[0].span)
+            if relation in bounds:
+                raise error(f"this variable already has a `{relation}` bound", bound.span)
+            bounds[cast(m.Relation, relation)] = self.formulas.number(bound.children[1], header["domain"])
+        fixed = {relation: bound for relation, bound in bounds.items() if is_data(bound)}
+        variable = m.Variable(**header, lower=fixed.get(">="), upper=fixed.get("<="), level=block.name)
+        if kind:
+            variable = replace(variable, kind="binary" if kind.text == "binary" else "integer")
+        block.variables.append(self._declare(variable))
+        for side, limit in bounds.items():
+            is_sign = variable.sign == (1 if side == ">=" else -1)
+            if side not in fixed or (block.name and not is_sign):
+                row = m.Constraint(
+                    name=self.scope.names.fresh(f"{variable.name}_{_SIDE[side]}"),
+                    domain=variable.domain,
+                    span=variable.span,
+                    rule=m.Rule.BOUND,
+                    left=variable.ref,
+                    relation=side,
+                    right=limit,
+                    bound_of=variable,
+                )
+                self._add_row(row, None, statement, block)
+
+    def _constraint(self, statement: Node, block: _Block) -> None:
+        header = self._header(statement, block)
+        written = _expression(statement)
+        middle, sides = split_relation(written)
+        left = self.formulas.number(middle, header["domain"])
+        clause = statement.get("duals")
+        duals = list(clause.children) if clause else []
+        if clause and not block.name:
+            raise error(
+                "only a level's constraints have duals", clause.span, "put it in a `level`, or drop `dual`"
+            )
+        if clause and len(duals) > len(sides):
+            raise error(
+                f"this constraint has {len(sides)} side(s), so it has no more duals than that", clause.span
+            )
+        if len(duals) == 2 and sides[0][0] == "<=":
+            raise error("two duals are named (below, above)", written.span, "write it as `lo <= … <= hi`")
+        rows = []
+        for position, (relation, limit) in enumerate(sides):
+            right = self.formulas.number(limit, header["domain"])
+            row = m.Constraint(**header, left=left, relation=relation, right=right)
+            if len(sides) == 2:
+                row = replace(
+                    row, name=self.scope.names.fresh(f"{row.name}_{_SIDE[relation]}"), side_of=row.name
+                )
+            rows.append(
+                self._add_row(row, duals[position] if len(duals) == len(sides) else None, statement, block)
+            )
+        self.scope.declared[header["name"]] = replace(rows[0], name=header["name"])
+        if len(duals) == 1 and len(rows) == 2:
+            name = name_token(duals[0])
+            both = m.Let(
+                name=self.scope.claim(name),
+                domain=header["domain"],
+                description=f"Sum of the two duals of {header['name']}",
+                symbol=_string(duals[0], "symbol"),
+                span=name.span,
+                body=e.total(row.dual.ref for row in rows if row.dual),
+                names_dual=True,
+            )
+            self.lets.append(self._declare(both))
+
+    def _add_row(self, row: m.Constraint, dual: Node | None, statement: Node, block: _Block) -> m.Constraint:
+        terms = difference(row)
+        if block.name:
+            check_level_terms(terms, block.name, block.domain, self.paths, statement.span, in_objective=False)
+            variable = dual_variable(
+                self.scope.claim(name_token(dual)) if dual else self.scope.names.fresh(f"{row.name}_dual"),
+                of=row.name,
+                domain=row.domain,
+                relation=row.relation,
+                level=block.name,
+                sense=block.sense,
+                span=name_token(dual).span if dual else row.span,
+                symbol=_string(dual, "symbol") if dual else "",
+            )
+            row = replace(row, dual=self._declare(variable) if dual else variable)
+        block.constraints.append(row)
+        return row
+
+    def _objective(self, statement: Node, block: _Block) -> None:
+        if block.objective:
+            owner = f"level `{block.name}`" if block.name else "the model"
+            related = [("the first is here", block.objective.value.span)]
+            raise error(f"{owner} has two objectives", name_token(statement).span, related=related)
+        header = self._header(statement, block)
+        if header["domain"] != block.domain:
+            raise error(
+                "an objective is one number, so it has no indices of its own", header["span"], "use `sum`"
+            )
+        value = m.Let(**header, body=self.formulas.number(_expression(statement), block.domain))
+        terms = let_terms(value)
+        if block.name:
+            check_level_terms(terms, block.name, block.domain, self.paths, statement.span, in_objective=True)
+        self.lets.append(self._declare(value))
+        block.objective = m.Objective(block.sense, value)
+
+    def _level(self, statement: Node, block: _Block) -> None:
+        header = self._header(statement, block)
+        name = header["name"]
+        self.paths[name] = (*self.paths.get(block.name or "", ()), name)
+        inner = _Block(name, header["domain"])
+        self.block(statement.children[-1].children, inner, header["span"])
+        if inner.objective is None:
+            raise AlreadyReported
+        level = m.Level(
+            **header,
+            variables=tuple(inner.variables),
+            constraints=tuple(inner.constraints),
+            objective=inner.objective,
+            inner=tuple(inner.levels),
+        )
+        block.levels.append(self._declare(level))
+
+
+def _string(statement: Node, kind: str) -> str:
+    node = statement.get(kind)
+    return node.children[0].text if node else ""
+
+
+def _expression(statement: Node) -> Node:
+    around = ("NAME", "MINIMIZE", "MAXIMIZE", "domain", "duals", "symbol", "description")
+    return next(child for child in statement.children if child.kind not in around)

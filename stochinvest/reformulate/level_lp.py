@@ -1,0 +1,81 @@
+"""A level in normal form: optimize `c·y` subject to `A y ⋛ b`. The leader's variables are in `c` and `b`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from stochinvest.algebra.duals import dual_variable
+from stochinvest.algebra.model import Constraint, Level, Rule, Variable
+from stochinvest.algebra.rewrite import Names
+from stochinvest.algebra.terms import Term, difference, let_terms, negated
+
+
+@dataclass(frozen=True)
+class Row:
+    """A constraint as `matrix ⋛ rhs`. Every term of `matrix` has the LP's own variable first."""
+
+    constraint: Constraint
+    dual: Variable
+    matrix: list[Term]
+    rhs: list[Term]
+
+
+@dataclass(frozen=True)
+class LevelLP:
+    """`variables` and `rows` end with those that stand in for inner levels."""
+
+    level: Level
+    variables: tuple[Variable, ...]
+    rows: tuple[Row, ...]
+    cost: list[Term]
+
+    @property
+    def duals(self) -> tuple[Variable, ...]:
+        return tuple(row.dual for row in self.rows)
+
+
+def normal_form(
+    level: Level, variables: Sequence[Variable], constraints: Iterable[Constraint], names: Names
+) -> LevelLP:
+    """The level's LP, with the `variables` and `constraints` that stand in for its inner levels."""
+    chosen = dict.fromkeys((*level.variables, *variables))
+    rows = []
+    for constraint in (*level.constraints, *constraints):
+        matrix, rest = split(difference(constraint), chosen)
+        dual = constraint.dual if constraint in level.constraints else None
+        rows.append(Row(constraint, dual or inherited_dual(constraint, level, names), matrix, negated(rest)))
+    return LevelLP(level, tuple(chosen), tuple(rows), split(let_terms(level.objective.value), chosen)[0])
+
+
+def inherited_dual(constraint: Constraint, level: Level, names: Names) -> Variable:
+    """An inner level's constraint has a second dual, in the LP of the level around it."""
+    name = f"{constraint.name}_dual_{level.name}" if constraint.dual else f"{constraint.name}_dual"
+    if constraint.rule is Rule.STRONG_DUALITY:
+        name = constraint.name.removesuffix("_strong_duality").removesuffix("_optimality") + "_multiplier"
+    return dual_variable(
+        names.fresh(name),
+        of=constraint.name,
+        domain=constraint.domain,
+        relation=constraint.relation,
+        level=level.name,
+        sense=level.objective.sense,
+        span=constraint.span,
+    )
+
+
+def split(terms: Iterable[Term], chosen: Collection[Variable]) -> tuple[list[Term], list[Term]]:
+    """The terms that have a chosen variable, with it put first, and the rest."""
+    own, rest = [], []
+    for term in terms:
+        ref = next((ref for ref in term.variables if ref.symbol in chosen), None)
+        if ref is None:
+            rest.append(term)
+        else:
+            own.append(replace(term, variables=(ref, *term.without(ref).variables)))
+    return own, rest
+
+
+def times(terms: Iterable[Term], variable: Variable) -> list[Term]:
+    """Each term, read in the variable's domain, times that variable."""
+    return [replace(term, variables=(*term.variables, variable.ref)) for term in terms]
