@@ -1,0 +1,54 @@
+"""The examples of docs/scenarios.md run."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from stochinvest.bundle import EXAMPLES
+from stochinvest.cli import main
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", MANUAL, re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("number", range(len(blocks("toml"))))
+def test_recipes(run, number):
+    folder = Path("examples/two_node")
+    for file, names in {
+        "load.csv": ["north_mw", "south_mw"],
+        "wind.csv": ["ridge_forecast", "ridge_actual", "bay_forecast", "bay_actual"],
+    }.items():
+        series = np.random.default_rng(0).uniform(0, 150, (300, len(names)))
+        pd.DataFrame(series, columns=names).to_csv(folder / file, index_label="timestamp")
+    (folder / "mine.toml").write_text(blocks("toml")[number])
+    run(folder / "mine.toml", "out")
+    assert len(pd.read_csv("out/wind_actual.csv")) == 30 * 20 * 2
+
+
+def test_command():
+    (command,) = blocks("sh")
+    assert CliRunner().invoke(main, shlex.split(command)[1:]).exit_code == 0
+    assert "kappa = 0.5" in Path("out/rts24/recipe.used.toml").read_text()
+
+
+def test_python():
+    (code,) = blocks("python")
+    names = {}
+    exec(code, names)
+    sizes = [len(names[case].table("outcomes")) for case in ("case", "unseen", "unreduced")]
+    assert sizes == [30 * 20, 200 * 10, 30 * 50]
