@@ -20,7 +20,7 @@ from stochinvest.files import without_formula_guard
 _DELIMITERS = "\t;|,"
 _ANY_DELIMITER = re.compile(f"[{_DELIMITERS}]")
 _DECLARATION = re.compile(r'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', re.IGNORECASE)
-_QUOTED = re.compile(r'"[^"]*"')
+_QUOTED = re.compile(rf'(?<![^{_DELIMITERS}\n ])"(?:[^"]|"")*+"')
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 _NEEDS_TIDYING = re.compile(r"""[ \t'="\x0b\x0c]""")
 
@@ -35,7 +35,7 @@ def read_delimited(path: Path) -> Sheet:
         delimiter = _delimiter(text, spaces_allowed=path.suffix.lower() == ".txt")
     rows = _split(text, delimiter, path)
     if not text.isascii() or _NEEDS_TIDYING.search(text):
-        rows = [list(map(_cell_text, row)) for row in rows]
+        rows = [tuple(map(_cell_text, row)) for row in rows]
     numbers = [number for number, row in enumerate(rows, 1) if any(row)]
     return Sheet(str(path), [rows[number - 1] for number in numbers], numbers, delimiter)
 
@@ -57,15 +57,15 @@ def _delimiter(text: str, spaces_allowed: bool) -> str:
     return min(present, key=lines_left_unsplit)
 
 
-def _split(text: str, delimiter: str, path: Path) -> list[list[str]]:
-    rows: list[list[str]] = []
-    if '"' in text and delimiter != " ":
+def _split(text: str, delimiter: str, path: Path) -> list[tuple[str, ...]]:
+    # Tuples, unlike lists, drop out of garbage collection, which is slow on a long table.
+    rows: list[tuple[str, ...]] = []
+    if '" ' in text and delimiter != " ":
         # Strict parsing catches a quote left open, but would also refuse spaces after a closing one.
-        after = re.escape(delimiter)
-        text = re.sub(rf'("(?:[^"]|"")*+")(?: +(?=[{after}\n]|\Z))?', r"\1", text) if '" ' in text else text
+        text = re.sub(rf"({_QUOTED.pattern})(?: +(?=[{re.escape(delimiter)}\n]|\Z))?", r"\1", text)
     try:
         for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True):
-            rows.append(row)
+            rows.append(tuple(row))
     except csv.Error as problem:
         too_long = "field limit" in str(problem)
         raise error(

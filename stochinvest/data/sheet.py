@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from stochinvest import limits
 from stochinvest.data.cells import Cell, Guarded, Unusable, as_label, normalize
 from stochinvest.data.numerals import MARK_NAMES, is_numeral, read_numeral
 from stochinvest.errors import Diagnostic, InputError, error
@@ -57,6 +58,8 @@ class Sheet:
         header = self.rows[header_index]
         width = len(header)
         kept = self._data_rows(header_index)
+        if width * len(kept) > limits.ELEMENTS:
+            raise error(f"the table has more than the limit of {limits.ELEMENTS:,} cells", self.origin)
         rows, numbers = [self.rows[index] for index in kept], [self.row_numbers[index] for index in kept]
         if set(map(len, rows)) - {width}:
             if self.delimiter:

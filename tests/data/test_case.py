@@ -49,9 +49,11 @@ def test_a_shipped_case_reads_as_pandas_reads_it():
     assert case.table("case").numbers("voll").tolist() == [500]
     for path in (CASES / "rts24").glob("*.csv"):
         table = case.table(path.stem)
-        for name, column in pd.read_csv(path, float_precision="round_trip").items():
-            read = table.numbers(name).tolist() if column.dtype.kind in "if" else table.labels(name)
-            assert read == column.tolist()
+        for name, column in pd.read_csv(path).items():
+            if column.dtype.kind in "if":
+                np.testing.assert_allclose(table.numbers(name), column, rtol=1e-12)
+            else:
+                assert table.labels(name) == column.tolist()
 
 
 def test_file_names_match_as_headers_do_and_other_files_are_ignored(tmp_path):

@@ -211,6 +211,11 @@ def test_a_misspelt_column_gets_the_nearest_name(saved):
         read_table(saved(UNITS)).labels("uplimit")
 
 
+def test_a_small_file_cannot_ask_for_a_huge_table(saved):
+    with pytest.raises(InputError, match="more than the limit"):
+        read_table(saved("k,x" + "," * 20_000 + "\n" + "a,1\n" * 20_000))
+
+
 def test_names():
     assert normalize(" Annual - Cost\u00a0") == "annual_cost"
 

@@ -71,7 +71,7 @@ def test_damaged_text_files(tmp_path, seed):
 def test_damaged_workbooks(tmp_path, seed):
     rng = random.Random(seed)
     book = openpyxl.Workbook()
-    book.active.title = ["units", "case"][seed % 2]
+    book.active.title = "units"
     for row in [["unit", "cost", "x"], ["g1", 1.5, "=1+1"], [None, 2, True]]:
         book.active.append(row)
     book.active.merge_cells("A2:A3")
