@@ -1,0 +1,1 @@
+"""Views of a derivation: Pyomo source, solver files and documents."""
