@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -147,7 +148,7 @@ def collect(terms: Iterable[Term]) -> list[Term]:
     collected = []
     for group in groups.values():
         number = sum(term.number for term in group)
-        if abs(number) > 1e-14 * max(abs(term.number) for term in group):
+        if not math.isfinite(number) or abs(number) > 1e-14 * max(abs(term.number) for term in group):
             collected.append(replace(group[0], number=number))
     return collected
 
