@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from stochinvest.algebra import expressions as e
-from stochinvest.algebra.model import Declaration, Set
+from stochinvest.algebra.model import Column, Declaration, Param, Set
+from stochinvest.algebra.text import show_head
 from stochinvest.data.table import Table
-from stochinvest.errors import Span, did_you_mean, error
+from stochinvest.errors import Span, error, label_hint
 from stochinvest.ground.frames import Frame, Ints
 from stochinvest.ground.store import Store
 
@@ -34,13 +35,15 @@ def encode(labels: Sequence[str], root: Set, store: Store, place: Place, column:
     codes = np.array([known.get(label, -1) for label in labels], dtype=np.int64)
     if len(codes) and codes.min() < 0:
         row = int(codes.argmin())
-        hint = did_you_mean(labels[row], known) or _some_members(root, store)
-        raise error(f"`{labels[row]}` is not a member of {root.name}", place(row, column), hint)
+        message = f"`{labels[row]}` is not a member of {root.name}"
+        if others := len({label for label in labels if label not in known}) - 1:
+            message += f"; {others:,} more {'label is' if others == 1 else 'labels are'} unknown here"
+        raise error(message, place(row, column), label_hint(labels[row], root.name, known))
     return codes
 
 
 def locate(
-    declared: Declaration, keys: Sequence[Sequence[str]], count: int, store: Store, place: Place
+    declared: Set | Param, keys: Sequence[Sequence[str]], count: int, store: Store, place: Place
 ) -> Ints:
     """Each row's position in the domain, or -1 for a row that a subset or a condition leaves out."""
     rows = Frame(count)
@@ -50,7 +53,13 @@ def locate(
         rows = rows.with_index(binder.name, root, codes)
         if binder.over.set is root and root.domain:
             _check_ragged(binder, rows, labels, store, place, column)
-    return store.space(declared.domain).find(list(rows.codes.values()), count)
+    positions = store.space(declared.domain).find(list(rows.codes.values()), count)
+    # A table may serve a larger set as well. An entry in the model has no other use.
+    if count and positions.min() < 0 and not isinstance(declared.source, Column):
+        row = int(positions.argmin())
+        element = element_name(declared.name, [labels[row] for labels in keys])
+        raise error(f"`{element}` is outside the domain `{show_head(declared)}`", place(row, -1))
+    return positions
 
 
 def _check_ragged(
@@ -58,6 +67,8 @@ def _check_ragged(
 ) -> None:
     """`r7` may be an outcome of some scenario without being one of this row's."""
     over = binder.over
+    if not all(isinstance(arg, e.Index) for arg in over.args):
+        return  # A map or a lag need not exist for a row that the domain leaves out.
     owners = [store.label(arg, rows) for arg in over.args]
     has_set = store.space(over.set.domain).find(owners, rows.size) >= 0
     stray = has_set & (store.members[over.set].space.find([*owners, rows.codes[binder.name]], rows.size) < 0)
@@ -65,14 +76,9 @@ def _check_ragged(
         row = int(stray.argmax())
         roots = store.space(over.set.domain).frame.roots.values()
         which = ", ".join(store.labels[root][codes[row]] for root, codes in zip(roots, owners, strict=True))
-        raise error(f"`{labels[row]}` is not a member of {over.set.name}[{which}]", place(row, column))
-
-
-def _some_members(root: Set, store: Store) -> str:
-    labels = store.labels[root]
-    if not labels:
-        return f"{root.name} is empty"
-    return f"{root.name} holds {', '.join(labels[:6])}{', …' if len(labels) > 6 else ''}"
+        name = f"{over.set.name}[{which}]"
+        hint = label_hint(labels[row], name, store.member_labels(over, rows, row))
+        raise error(f"`{labels[row]}` is not a member of {name}", place(row, column), hint)
 
 
 def element_name(name: str, key: Sequence[str]) -> str:

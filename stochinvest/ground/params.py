@@ -12,7 +12,8 @@ from stochinvest.algebra import expressions as e
 from stochinvest.algebra.expressions import Expr
 from stochinvest.algebra.model import Column, Inline, Param
 from stochinvest.algebra.text import show
-from stochinvest.errors import error
+from stochinvest.data.cells import as_cell, as_label
+from stochinvest.errors import InputError, Span, error, label_hint
 from stochinvest.ground.frames import Frame, Ints
 from stochinvest.ground.keys import Place, element_name, encode, in_model, locate, table_keys
 from stochinvest.ground.sources import Sources
@@ -28,6 +29,7 @@ class _Given:
     values: Any
     positions: Ints
     place: Place
+    key_place: Place | None = None
 
 
 def bind_param(param: Param, store: Store, sources: Sources, override: str | float | None = None) -> None:
@@ -38,10 +40,7 @@ def bind_param(param: Param, store: Store, sources: Sources, override: str | flo
     elif isinstance(source, Column):
         given = _from_table(param, source, store, sources)
     elif isinstance(source, Inline):
-        keys = [[key[i] for key, _ in source.entries] for i in range(len(frame.codes))]
-        positions = locate(param, keys, len(source.entries), store, in_model(param))
-        listed = [_evaluate(param, value, store, Frame())[0] for _, value in source.entries]
-        given = _Given(np.array(listed, dtype=float), positions, in_model(param))
+        given = _inline(param, source, store)
     else:
         given = _Given(_evaluate(param, source, store, frame), np.arange(frame.size), in_model(param))
 
@@ -50,17 +49,12 @@ def bind_param(param: Param, store: Store, sources: Sources, override: str | flo
     row_of[given.positions[used[::-1]]] = used[::-1]
     if len(repeats := used[row_of[given.positions[used]] != used]):
         position = given.positions[repeats[0]]
-        message = f"duplicate key: `{_element(param, store, position)}` is given twice"
-        raise error(
-            message,
-            given.place(int(repeats[0]), -1),
-            f"the first is at {given.place(int(row_of[position]), -1)}",
-        )
+        raise _duplicate(param, _key(param, store, position), given, int(repeats[0]), int(row_of[position]))
 
-    def place(position: int | None) -> str:
+    def place(position: int | None) -> Span | str | None:
         if position is not None and row_of[position] >= 0:
-            return str(given.place(int(row_of[position]), -1))
-        return sources.describe(source) if isinstance(source, Column) else str(param.span)
+            return given.place(int(row_of[position]), -1)
+        return sources.describe(source) if isinstance(source, Column) else param.span
 
     values = np.full(frame.size, np.nan)
     values[given.positions[used]] = given.values[used]
@@ -68,28 +62,52 @@ def bind_param(param: Param, store: Store, sources: Sources, override: str | flo
         if param.default is None:
             more = f", nor for {len(empty) - 1} more" if len(empty) > 1 else ""
             message = f"there is no value for `{_element(param, store, empty[0])}`{more}"
-            raise error(message, place(int(empty[0])), related=[("it has no `default` here", param.span)])
+            if not isinstance(source, Column):
+                raise error(message, param.span, "add the entry, or give a `default`")
+            hint = "fill in the cell" if row_of[empty[0]] >= 0 else "add a row for it"
+            raise error(message, place(int(empty[0])), hint, [("it has no `default` here", param.span)])
         values[empty] = _evaluate(param, param.default, store, frame.take(empty))
     store.values[param] = values.astype(np.int64) if param.values_in else values
     store.places[param] = place
     _check_values(param, store, frame)
 
 
+def _duplicate(param: Param, key: list[str], given: _Given, row: int, first_row: int) -> InputError:
+    place = given.key_place or given.place
+    if not key:
+        hint = "give the parameter an index, or put the value in case.toml"
+        return error(f"`{param.name}` is one value, but the table has several rows", place(row, -1), hint)
+    hint = f"it is also at {place(first_row, -1)}"
+    return error(f"duplicate key `{', '.join(key)}`", place(row, -1), hint)
+
+
 def _evaluate(param: Param, expr: Expr, store: Store, frame: Frame) -> Any:
     return store.label(expr, frame) if param.values_in else store.number(expr, frame)
+
+
+def _inline(param: Param, source: Inline, store: Store) -> _Given:
+    def place(row: int, column: int) -> Span | None:
+        return source.entries[row][1].span or param.span
+
+    keys = [[key[i] for key, _ in source.entries] for i in range(len(e.binders(param.domain)))]
+    positions = locate(param, keys, len(source.entries), store, place)
+    listed = [_evaluate(param, value, store, Frame())[0] for _, value in source.entries]
+    return _Given(np.array(listed, dtype=float), positions, place)
 
 
 def _overridden(param: Param, value: str | float, store: Store) -> _Given:
     place = f"--set {param.name}={value}"
     if param.values_in:
-        number = float(encode([str(value)], param.values_in.set.root, store, lambda row, column: place)[0])
+        number = float(
+            encode([as_label(as_cell(value))], param.values_in.set.root, store, lambda row, column: place)[0]
+        )
     else:
         try:
             number = float(value)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             number = math.nan
         if not math.isfinite(number):
-            raise error(f"`{value}` is not a number", place)
+            raise error(f"`{value}` is not a finite number", place, "write it as in 1234.5")
     return _Given(np.array([number]), np.array([0]), lambda row, column: place)
 
 
@@ -115,7 +133,7 @@ def _from_table(param: Param, source: Column, store: Store, sources: Sources) ->
             store,
             lambda row, column: table.place(filled[row], source.column),
         )
-    return _Given(values, positions, lambda row, column: table.place(row, source.column))
+    return _Given(values, positions, lambda row, column: table.place(row, source.column), key_place)
 
 
 def _check_values(param: Param, store: Store, frame: Frame) -> None:
@@ -128,7 +146,9 @@ def _check_values(param: Param, store: Store, frame: Frame) -> None:
         if not inside.all():
             at = int(inside.argmin())
             message = f"`{store.labels[root][values[at]]}` is not a member of {show(param.values_in)}"
-            raise error(message, store.places[param](at))
+            members = store.member_labels(param.values_in, frame, at)
+            hint = label_hint(store.labels[root][values[at]], show(param.values_in), members)
+            raise error(message, store.places[param](at), hint)
     for relation, bound in param.bounds:
         kept = RELATIONS[relation](values, store.number(bound, frame))
         if not kept.all():
@@ -136,9 +156,19 @@ def _check_values(param: Param, store: Store, frame: Frame) -> None:
             message = (
                 f"`{_element(param, store, at)}` is {values[at]:.12g}, but must be {relation} {show(bound)}"
             )
-            related = [("the bound is here", bound.span)]
-            raise error(message, store.places[param](at), store.sources(bound, frame, at), related)
+            if others := int((~kept).sum()) - 1:
+                message += f"; {others:,} more {'breaks' if others == 1 else 'break'} this bound"
+            place = store.places[param](at)
+            is_formula = isinstance(param.source, Expr) and place is param.span
+            read = e.Add((param.source, bound)) if isinstance(param.source, Expr) and is_formula else bound
+            related = [] if is_formula else [("the bound is here", bound.span)]
+            raise error(message, place, store.sources(read, frame, at), related)
 
 
 def _element(param: Param, store: Store, position: int | np.int64) -> str:
-    return element_name(param.name, store.keys(param.domain)[position])
+    return element_name(param.name, _key(param, store, position))
+
+
+def _key(param: Param, store: Store, position: int | np.int64) -> list[str]:
+    frame = store.space(param.domain).frame
+    return [store.labels[frame.roots[index]][codes[position]] for index, codes in frame.codes.items()]

@@ -8,7 +8,7 @@ from stochinvest import limits
 from stochinvest.algebra import expressions as e
 from stochinvest.algebra.model import Column, Filter, Listed, Range, Set
 from stochinvest.algebra.text import show
-from stochinvest.errors import error
+from stochinvest.errors import Diagnostic, TooLarge, error, label_hint
 from stochinvest.ground.frames import Frame, Ints, Members, runs
 from stochinvest.ground.keys import Place, encode, in_model, locate, table_keys
 from stochinvest.ground.sources import Sources
@@ -27,7 +27,12 @@ def bind_set(declared: Set, store: Store, sources: Sources) -> None:
     else:
         owner, labels, place = _labelled(declared, source, store, sources)
         if declared.within is None:
-            store.labels[declared] = list(dict.fromkeys(labels))
+            distinct = list(dict.fromkeys(labels))
+            _check_size(len(distinct), declared)
+            if len(distinct) + sum(map(len, store.labels.values())) > limits.LABELS:
+                message = f"with `{declared.name}` the sets have more than {limits.LABELS:,} labels"
+                raise TooLarge(Diagnostic(message, declared.span))
+            store.labels[declared] = distinct
             store.codes[declared] = {label: code for code, label in enumerate(store.labels[declared])}
         codes = encode(labels, declared.root, store, place)
     rows = parents.take(owner).with_index(_MEMBER, declared.root, codes)
@@ -36,7 +41,8 @@ def bind_set(declared: Set, store: Store, sources: Sources) -> None:
         if outside.any():
             row = int(outside.argmax())
             label = store.labels[declared.root][codes[row]]
-            raise error(f"`{label}` is not a member of {show(declared.within)}", place(row, -1))
+            hint = label_hint(label, show(declared.within), store.member_labels(declared.within, rows, row))
+            raise error(f"`{label}` is not a member of {show(declared.within)}", place(row, -1), hint)
     # A column such as `nodes.zone` names each member many times; its first mention fixes the order.
     first = np.unique(owner * len(store.labels[declared.root]) + codes, return_index=True)[1]
     kept = first[np.lexsort((first, owner[first]))]
@@ -60,6 +66,7 @@ def _labelled(
         place = in_model(declared)
     labels = keys.pop()
     if declared.domain and not keys:
+        _check_size(parents.size * len(labels), declared)
         return np.repeat(np.arange(parents.size), len(labels)), labels * parents.size, place
     owner = locate(declared, keys, len(labels), store, place)
     used = np.flatnonzero(owner >= 0)
@@ -70,11 +77,11 @@ def _range(declared: Set, source: Range, store: Store, parents: Frame) -> tuple[
     first, last = (store.number(end, parents) for end in (source.first, source.last))
     ends = np.concatenate([first, last])
     if (ends % 1).any():
-        raise error(f"a range needs whole numbers, not {ends[(ends % 1).argmax()]:g}", declared.span)
-    counts = np.maximum(last - first + 1, 0)
-    _check_size(int(counts.sum()), declared)
+        raise error(f"a range needs whole numbers, not {ends[(ends % 1).argmax()]}", declared.span)
     if np.abs(ends).max(initial=0) > 2**53:
         raise error("the ends of this range are too large to count exactly", declared.span)
+    counts = np.maximum(last - first + 1, 0)
+    _check_size(int(counts.sum()), declared)
     owner, numbers = runs(first.astype(np.int64), counts.astype(np.int64))
     return owner, list(map(str, numbers.tolist()))
 
@@ -82,4 +89,4 @@ def _range(declared: Set, source: Range, store: Store, parents: Frame) -> tuple[
 def _check_size(count: int, declared: Set) -> None:
     if count > limits.SET_MEMBERS:
         message = f"the set `{declared.name}` has {count:,} members, past the limit of {limits.SET_MEMBERS:,}"
-        raise error(message, declared.span)
+        raise TooLarge(Diagnostic(message, declared.span))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
+from contextlib import suppress
 
 from stochinvest.algebra.model import Check, Column, Param, Set
 from stochinvest.data.case import Case
 from stochinvest.data.table import Table, normalize
-from stochinvest.errors import Diagnostic, did_you_mean, error, nearest
+from stochinvest.errors import Diagnostic, InputError, did_you_mean, error
+from stochinvest.ground.spelling import is_misspelt, is_similar
 
 
 class Sources:
@@ -15,53 +18,104 @@ class Sources:
         self.case = case
         self.warnings: list[Diagnostic] = []
         self._read: dict[str, dict[str, None]] = {}
+        self._values: dict[str, set[str]] = {}
         for declared in declarations:
             if not isinstance(declared, Check) and isinstance(source := declared.source, Column):
-                columns = self._read.setdefault(normalize(source.table), {})
+                name = normalize(source.table)
+                columns = self._read.setdefault(name, {})
                 columns.update(dict.fromkeys(map(normalize, (*source.keys, source.column))))
+                self._values.setdefault(name, set()).add(source.column)
 
     def required(self, source: Column) -> Table:
         table = self._table(source)
         if table is None:
-            names = self.case.table_names
-            if not names:
+            if not self.case.table_names:
                 hint = "give a case folder or workbook with `--data`"
-                raise error(f"this reads the table `{source.table}`, but there is no data", source.span, hint)
-            message = f"{self.case.origin} has no table `{source.table}`"
-            raise error(message, source.span, did_you_mean(source.table, names))
+                raise error("the model reads tables, but there are none", self.case.origin, hint)
+            hint = did_you_mean(source.table, self._unread_tables())
+            if stray := self._stray_file(source):
+                hint = _not_a_table(stray)
+            raise _read_at(source, f"there is no table `{source.table}`", self.case.origin, hint)
+        self._check_columns(table, source, (*source.keys, source.column))
         return table
 
     def optional(self, source: Column) -> Table | None:
         """The table, or None where it or the column is absent and a `default` is to stand in."""
         table = self._table(source)
         if table is not None and table.has(source.column):
+            self._check_columns(table, source, source.keys)
             return table
         if table is None:
-            what, wanted, place = "table", source.table, self.case.origin
-            unread = [name for name in self.case.table_names if name not in self._read]
+            what, wanted, place, unread = "table", source.table, self.case.origin, self._unread_tables()
         else:
-            what, wanted, place = "column", source.column, table.origin
-            unread = [name for name in table.columns if name not in self._read[normalize(source.table)]]
+            what, wanted, place, unread = (
+                _kind(table),
+                source.column,
+                table.origin,
+                self._unread_columns(table),
+            )
         missing = f"there is no {what} `{wanted}`"
-        if typo := next((name for name in unread if _is_typo(normalize(wanted), name)), None):
+        if typo := next((name for name in unread if is_misspelt(normalize(wanted), name)), None):
             hint = f"rename it to `{wanted}`, or to something unlike it if the default is meant"
-            raise error(f"{missing}, but there is `{typo}`", place, hint, [("it is read here", source.span)])
-        # Most folders hold unrelated files, so only a similar name is worth a warning there.
-        similar = nearest(wanted, unread, cutoff=0.5)
-        if suspects := [similar] if similar else unread if table is not None else []:
-            message = f"{missing}, so its default is used; `{'`, `'.join(suspects)}` is not read"
-            self.warnings.append(Diagnostic(message, place))
+            raise _read_at(source, f"{missing}, but there is `{typo}`", place, hint)
+        suspects = [name for name in unread if is_similar(normalize(wanted), name)]
+        # A table that gives the model nothing was probably meant to give it this.
+        if table is not None and what == "column" and not any(map(table.has, self._values[table.name])):
+            suspects = unread
+        if suspects:
+            self._warn(missing, place, f"the model does not read `{'`, `'.join(suspects[:6])}`")
+        elif table is None and (stray := self._stray_file(source)):
+            self._warn(missing, place, _not_a_table(stray))
         return None
 
     def describe(self, source: Column) -> str:
         table = self._table(source)
-        return f"{self.case.origin if table is None else table.origin}, column {source.column}"
+        if table is None:
+            return f"{self.case.origin}, table {source.table}"
+        return f"{table.origin}, {_kind(table)} {source.column}"
 
     def _table(self, source: Column) -> Table | None:
         return self.case.table(source.table, list(self._read[normalize(source.table)]))
 
+    def _unread_tables(self) -> list[str]:
+        return [name for name in self.case.table_names if name not in self._read]
 
-def _is_typo(wanted: str, found: str) -> bool:
-    same_letters = sorted(wanted.replace("_", "")) == sorted(found.replace("_", ""))
-    one_letter_off = len(wanted) == len(found) > 3 and sum(map(str.__ne__, wanted, found)) == 1
-    return same_letters or one_letter_off or nearest(wanted, [found], cutoff=0.85) is not None
+    def _unread_columns(self, table: Table) -> list[str]:
+        return [name for name in table.columns if name not in self._read[table.name]]
+
+    def _check_columns(self, table: Table, source: Column, columns: Iterable[str]) -> None:
+        for column in (column for column in columns if not table.has(column)):
+            hint = did_you_mean(column, self._unread_columns(table))
+            if hint is None:
+                hint = f"it has `{'`, `'.join(table.columns[:12])}`" if table.columns else "it is empty"
+                if column in source.keys:
+                    hint += f"; to use other key columns, write `from {source.table}.{source.column} by (…)`"
+            raise _read_at(source, f"there is no {_kind(table)} `{column}`", table.origin, hint)
+
+    def _stray_file(self, source: Column) -> str | None:
+        """A file of the case folder that is named like the table but is not read, such as `load.cvs`."""
+        known = {file for name in self.case.table_names for file in self.case.sources(name)}
+        with suppress(OSError, ValueError):
+            files = set(os.listdir(self.case.origin))
+            for file in sorted(files - known) if known <= files else ():
+                stem = normalize(file.partition(".")[0])
+                if stem not in self._unread_tables() and is_misspelt(normalize(source.table), stem):
+                    return file
+        return None
+
+    def _warn(self, missing: str, place: str, hint: str) -> None:
+        warning = Diagnostic(f"{missing}, so its default is used", place, hint)
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+
+def _kind(table: Table) -> str:
+    return "value" if table.name == "case" else "column"
+
+
+def _not_a_table(file: str) -> str:
+    return f"`{file}` is not read: a table is a .csv, .tsv, .txt or .xlsx file, and values are in case.toml"
+
+
+def _read_at(source: Column, message: str, place: str, hint: str | None) -> InputError:
+    return error(message, place, hint, [("it is read here", source.span)])

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import copy
 import functools
+import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +18,7 @@ from stochinvest.algebra.expressions import Binder, Domain, Expr
 from stochinvest.algebra.model import Declaration, Param, Set, Symbol
 from stochinvest.algebra.rewrite import free_indices, walk
 from stochinvest.algebra.text import show, show_head
-from stochinvest.errors import Diagnostic, InputError, did_you_mean, error
+from stochinvest.errors import Diagnostic, InputError, Span, TooLarge, error, label_hint
 from stochinvest.ground.frames import Bools, Floats, Frame, Ints, Members, Space, runs
 
 RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -27,6 +29,8 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
     ">": operator.gt,
 }
+_CELLS_NAMED = 6
+_FORMULAS_FOLLOWED = 3
 
 
 class Store:
@@ -40,7 +44,7 @@ class Store:
         self.codes: dict[Set, dict[str, int]] = {}
         self.members: dict[Set, Members] = {}
         self.values: dict[Symbol, Any] = {}
-        self.places: dict[Symbol, Callable[[int | None], str]] = {}
+        self.places: dict[Symbol, Callable[[int | None], Span | str | None]] = {}
         self.defaulted: list[str] = []
         self.warnings: list[Diagnostic] = []
         self.strict = True
@@ -71,6 +75,7 @@ class Store:
 
     def extend(self, frame: Frame, clauses: Domain) -> tuple[Frame, Ints]:
         """The frame joined with `clauses`, and the row of `frame` that each new row came from."""
+        self._check_product(frame, clauses)
         origin = np.arange(frame.size)
         for position, clause in enumerate(clauses):
             if isinstance(clause, Binder):
@@ -82,9 +87,18 @@ class Store:
             origin = origin[rows]
         return frame, origin
 
+    def _check_product(self, frame: Frame, clauses: Domain) -> None:
+        """Refuse a product of plain sets from their sizes, before the first of them is crossed."""
+        if len(clauses) < 2 or any(isinstance(clause, e.Same) for clause in clauses):
+            return
+        plain = e.binders(tuple(takewhile(lambda c: isinstance(c, Binder) and not c.over.args, clauses)))
+        if plain:
+            sizes = (len(self.members[binder.over.set].codes) for binder in plain)
+            _check_size(math.prod(sizes, start=frame.size), plain[-1])
+
     def _cross(self, frame: Frame, binder: Binder) -> tuple[Ints, Ints]:
         members, starts, counts = self._ranges(binder.over, frame)
-        _check_size(counts, binder)
+        _check_size(int(counts.sum()), binder)
         rows, places = runs(starts, counts)
         return rows, members.codes[places]
 
@@ -103,7 +117,7 @@ class Store:
                 continue  # It needs the conditions before it as guards.
             order = np.argsort(have, kind="stable")
             starts, ends = (np.searchsorted(have[order], want, side) for side in ("left", "right"))
-            _check_size(ends - starts, binder)
+            _check_size(int((ends - starts).sum()), binder)
             rows, places = runs(starts, ends - starts)
             return rows, codes[order[places]]
         return None
@@ -111,6 +125,11 @@ class Store:
     def _ranges(self, over: e.SetRef, frame: Frame) -> tuple[Members, Ints, Ints]:
         members, which = self.members[over.set], self.positions(over.set, over.args, frame, over)
         return members, members.starts[which], members.starts[which + 1] - members.starts[which]
+
+    def member_labels(self, over: e.SetRef, frame: Frame, row: int) -> list[str]:
+        """The members of a set, as it is at one row."""
+        members, (start,), (count,) = self._ranges(over, frame.take(np.array([row])))
+        return [self.labels[over.set.root][code] for code in members.codes[start : start + count]]
 
     def positions(self, declared: Declaration, args: Sequence[Expr], frame: Frame, blame: Expr) -> Ints:
         """Where `declared[args]` lies in its domain."""
@@ -124,7 +143,7 @@ class Store:
             )
             message = f"`{declared.name}[{', '.join(labels)}]` is outside the domain `{show_head(declared)}`"
             raise error(
-                message, blame.span, "guard it with `where` or `if`", [("declared here", declared.span)]
+                message, blame.span, "guard it with `where` or `if`", [("it is declared here", declared.span)]
             )
         return found
 
@@ -135,7 +154,8 @@ class Store:
     def _rank(self, expr: e.Shift | e.Ord, frame: Frame) -> tuple[Ints, Members, Ints, Ints]:
         members, starts, counts = self._ranges(expr.over, frame)
         places = self._place_in(expr.arg, expr.over, frame)
-        self._refuse(places < 0, f"`{show(expr.arg)}` is not in {show(expr.over)}", expr, frame)
+        if (places < 0).any():
+            self._refuse(places < 0, f"`{show(expr.arg)}` is not in {show(expr.over)}", expr, frame)
         return places - starts, members, starts, counts
 
     # Expressions
@@ -148,7 +168,7 @@ class Store:
                 return np.asarray(self.values[symbol][self.positions(symbol, args, frame, expr)])
             case e.Label(text, root):
                 if text not in self.codes[root] and frame.size:
-                    hint = did_you_mean(text, self.labels[root])
+                    hint = label_hint(text, root.name, self.labels[root])
                     raise error(f"`{text}` is not a member of {root.name}", expr.span, hint)
                 return np.full(frame.size, self.codes[root].get(text, 0))
             case e.End(which, over):
@@ -158,11 +178,10 @@ class Store:
             case e.Shift(arg, step, wraps, over):
                 rank, members, starts, counts = self._rank(expr, frame)
                 rank = (rank + step) % counts if wraps else rank + step
-                end = f"{'first' if step < 0 else 'last'}({show(over)})"
-                hint = f"guard it with `{show(arg)} != {end}`, or wrap around with `{expr.function}w`"
-                self._refuse(
-                    (rank < 0) | (rank >= counts), f"`{show(expr)}` does not exist", expr, frame, hint
-                )
+                if (outside := (rank < 0) | (rank >= counts)).any():
+                    end = f"{'first' if step < 0 else 'last'}({show(over)})"
+                    hint = f"guard it with `{show(arg)} != {end}`, or wrap around with `{expr.function}w`"
+                    self._refuse(outside, f"`{show(expr)}` does not exist", expr, frame, hint)
                 return np.asarray(members.codes[starts + rank])
             case e.If():
                 return np.asarray(self._choose(expr, frame, self.label), dtype=np.int64)
@@ -212,7 +231,8 @@ class Store:
             case e.Power(base, exponent):
                 return self.number(base, frame) ** self.number(exponent, frame)
             case e.Call("min" | "max" as function, args):
-                return getattr(np, function)([self.number(arg, frame) for arg in args], axis=0)
+                extreme = np.minimum if function == "min" else np.maximum
+                return functools.reduce(extreme, (self.number(arg, frame) for arg in args))
             case e.Call(function, (arg,)):
                 return getattr(np, function)(self.number(arg, frame))
             case e.Reduce():
@@ -229,7 +249,7 @@ class Store:
 
     def divisor(self, expr: Expr, frame: Frame) -> Floats:
         values = self.number(expr, frame)
-        if self.strict:
+        if self.strict and not values.all():
             self._refuse(values == 0, f"division by zero: `{show(expr)}` is 0", expr, frame)
         return values
 
@@ -264,15 +284,23 @@ class Store:
 
     def sources(self, expr: Expr, frame: Frame, row: int) -> str | None:
         """The table cells that an expression reads at one row, for a hint."""
-        one, cells = frame.take(np.array([row])), []
+        cells = islice(self._cells(expr, frame.take(np.array([row])), _FORMULAS_FOLLOWED), 100)
+        return "; ".join(islice(dict.fromkeys(cells), _CELLS_NAMED)) or None
+
+    def _cells(self, expr: Expr, one: Frame, depth: int) -> Iterator[str]:
         for ref in (node for node in walk(expr) if isinstance(node, e.Ref)):
             param = ref.symbol
             if not isinstance(param, Param) or param.values_in or param not in self.places:
                 continue
             position = self._position_or_none(ref, one)
-            value = "is read" if position is None else f"is {self.values[param][position]:.12g}"
-            cells.append(f"`{show(ref)}` {value} ({self.places[param](position)})")
-        return "; ".join(dict.fromkeys(cells)) or None
+            place = self.places[param](position)
+            if position is None:
+                yield f"`{show(ref)}` comes from {place}"
+                continue
+            yield f"`{show(ref)}` is {self.values[param][position]:.12g} ({place})"
+            if depth and isinstance(param.source, Expr) and place is param.span:
+                element = self.space(param.domain).frame.take(np.array([position]))
+                yield from self._cells(param.source, element, depth - 1)
 
     def _position_or_none(self, ref: e.Ref, one: Frame) -> int | None:
         try:
@@ -288,7 +316,8 @@ class Store:
             )
 
 
-def _check_size(counts: Ints, binder: Binder) -> None:
-    if (total := int(counts.sum())) > limits.ELEMENTS:
+def _check_size(total: int, binder: Binder) -> None:
+    if total > limits.ELEMENTS:
         message = f"this domain has {total:,} elements or more, past the limit of {limits.ELEMENTS:,}"
-        raise error(message, binder.span)
+        hint = "narrow it with a subset, or with a `where` before the last index"
+        raise TooLarge(Diagnostic(message, binder.span, hint))

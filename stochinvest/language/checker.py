@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
 
@@ -11,18 +10,17 @@ from stochinvest.algebra import model as m
 from stochinvest.algebra.duals import dual_variable
 from stochinvest.algebra.expressions import Domain, Expr
 from stochinvest.algebra.rewrite import is_data
-from stochinvest.algebra.terms import difference, let_terms
-from stochinvest.errors import Diagnostic, InputError, Span, error
+from stochinvest.errors import MOST_ERRORS, Diagnostic, InputError, Span, TooLarge, error, note
 from stochinvest.language.assumptions import check_assumption
 from stochinvest.language.data_statements import Header, check_attributes, check_param, check_set
-from stochinvest.language.domains import bare_name
+from stochinvest.language.domains import bare_name, unfiltered
+from stochinvest.language.expansion import Expander
 from stochinvest.language.formulas import FormulaChecker
 from stochinvest.language.linearity import check_level_terms
 from stochinvest.language.relations import split_relation
 from stochinvest.language.scope import AlreadyReported, Scope, name_token
 from stochinvest.language.syntax import Node
 
-_MOST_ERRORS = 20
 _SIDE = {">=": "lo", "<=": "hi"}
 _D = TypeVar("_D", bound=m.Declaration)
 
@@ -44,7 +42,10 @@ def check(statements: tuple[Node, ...], name: str, start: Span | str) -> m.Model
     """The model that the statements describe. `start` is the place to blame for what is missing."""
     checker = _Checker(statements)
     leader = _Block()
-    checker.block(statements, leader, start)
+    try:
+        checker.block(statements, leader, start)
+    except TooLarge as problem:
+        checker.problems += problem.diagnostics
     if checker.problems or leader.objective is None:
         raise InputError(*checker.problems)
     return m.Model(
@@ -65,6 +66,7 @@ class _Checker:
     def __init__(self, statements: tuple[Node, ...]) -> None:
         self.scope = Scope(statements)
         self.formulas = FormulaChecker(self.scope)
+        self.expander = Expander()
         self.problems: list[Diagnostic] = []
         self.title = ""
         self.data: list[m.Set | m.Param | m.Check] = []
@@ -78,14 +80,16 @@ class _Checker:
         if goals:
             block.sense = cast(m.Sense, goals[0].children[0].text)
         for statement in statements:
-            if len(self.problems) >= _MOST_ERRORS:
+            if len(self.problems) > MOST_ERRORS:
                 return
             try:
                 self.formulas.start(statement)
                 getattr(self, f"_{statement.kind}")(statement, block)
+            except TooLarge:
+                raise
             except (InputError, AlreadyReported) as problem:
                 if isinstance(problem, InputError):
-                    self.problems += [d for d in problem.diagnostics if d not in self.problems]
+                    note(self.problems, problem)
                 self.scope.refuse(statement)
         if not goals:
             owner = f"level `{block.name}`" if block.name else "the model"
@@ -110,18 +114,16 @@ class _Checker:
         items = written.children if written else ()
         outer = e.index_names(block.domain)
         leading, rest = items[: len(outer)], items[len(outer) :]
-        guard = leading[-1] if leading and leading[-1].kind == "filtered" else None
-        if guard:
-            leading = (*leading[:-1], guard.children[0])
-        if tuple(map(bare_name, leading)) != outer:
+        if tuple(bare_name(unfiltered(item)) for item in leading) != outer:
             name = name_token(statement)
+            head = f"{name.text}[{', '.join(outer)}"
             raise error(
                 f"everything declared in level `{block.name}` carries the level's indices first",
                 (written or name).span,
-                f"begin with `{name.text}[{', '.join(outer)}`, without `in`",
+                f"write `{head}]` or `{head}, …]`, without `in`",
             )
         domain = block.domain
-        if guard:
+        for guard in (item for item in leading if item.kind == "filtered"):
             domain += e.conjuncts(self.formulas.condition(guard.children[1], domain))
         return domain + self.formulas.domain(rest, domain)
 
@@ -154,9 +156,7 @@ class _Checker:
             self.data.append(self._declare(m.Param(**header, source=body)))
             return
         self.lets.append(self._declare(m.Let(**header, body=body)))
-        # Expanding in order keeps long chains shallow. A nonlinear one is refused where it is used.
-        with suppress(InputError):
-            let_terms(self.lets[-1])
+        self.expander.declare(self.lets[-1])
 
     def _report(self, statement: Node, block: _Block) -> None:
         header = self._header(statement, block, "reports")
@@ -179,7 +179,8 @@ class _Checker:
         for bound in statement.all("bound"):
             relation = bound.children[0].text
             if relation not in _SIDE:
-                raise error("a variable's bound is `>=` or `<=`", bound.children[0].span)
+                hint = "to fix it, give both bounds" if relation == "==" else None
+                raise error("a variable's bound is `>=` or `<=`", bound.children[0].span, hint)
             if relation in bounds:
                 raise error(f"this variable already has a `{relation}` bound", bound.span)
             bounds[cast(m.Relation, relation)] = self.formulas.number(bound.children[1], header["domain"])
@@ -215,9 +216,8 @@ class _Checker:
                 "only a level's constraints have duals", clause.span, "put it in a `level`, or drop `dual`"
             )
         if clause and len(duals) > len(sides):
-            raise error(
-                f"this constraint has {len(sides)} side(s), so it has no more duals than that", clause.span
-            )
+            count = "one side, so it has one dual" if len(sides) == 1 else "two sides, so it has two duals"
+            raise error(f"this constraint has {count}", clause.span)
         if len(duals) == 2 and sides[0][0] == "<=":
             raise error("two duals are named (below, above)", written.span, "write it as `lo <= … <= hi`")
         rows = []
@@ -246,7 +246,7 @@ class _Checker:
             self.lets.append(self._declare(both))
 
     def _add_row(self, row: m.Constraint, dual: Node | None, statement: Node, block: _Block) -> m.Constraint:
-        terms = difference(row)
+        terms = self.expander.terms(row)
         if block.name:
             check_level_terms(terms, block.name, block.domain, self.paths, statement.span, in_objective=False)
             variable = dual_variable(
@@ -274,7 +274,7 @@ class _Checker:
                 "an objective is one number, so it has no indices of its own", header["span"], "use `sum`"
             )
         value = m.Let(**header, body=self.formulas.number(_expression(statement), block.domain))
-        terms = let_terms(value)
+        terms = self.expander.terms(value)
         if block.name:
             check_level_terms(terms, block.name, block.domain, self.paths, statement.span, in_objective=True)
         self.lets.append(self._declare(value))
@@ -283,11 +283,20 @@ class _Checker:
     def _level(self, statement: Node, block: _Block) -> None:
         header = self._header(statement, block)
         name = header["name"]
+        written = statement.get("domain")
+        for item in map(unfiltered, written.children[len(e.binders(block.domain)) :] if written else ()):
+            if item.kind == "reference":
+                hint = f"write `{item.text[0].lower()} in {item.text}`"
+                raise error("a level's index needs a name, for its statements to use", item.span, hint)
         self.paths[name] = (*self.paths.get(block.name or "", ()), name)
         inner = _Block(name, header["domain"])
-        self.block(statement.children[-1].children, inner, header["span"])
+        (body,) = statement.all("body")
+        self.block(body.children, inner, header["span"])
         if inner.objective is None:
             raise AlreadyReported
+        if not body.get("var", "level"):
+            hint = "declare the variables that it chooses inside its braces"
+            raise error(f"level `{name}` has no variables", header["span"], hint)
         level = m.Level(
             **header,
             variables=tuple(inner.variables),

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TypedDict
 
+from stochinvest import limits
 from stochinvest.algebra import expressions as e
 from stochinvest.algebra.expressions import Domain, Expr, SetRef
 from stochinvest.algebra.model import Column, Filter, Inline, Listed, Param, Range, Set
 from stochinvest.errors import Span, error
-from stochinvest.language.domains import bare_name, listed_labels, literal
+from stochinvest.language.domains import bare_name, is_literal, label_text, listed_labels, literal
 from stochinvest.language.formulas import FormulaChecker
 from stochinvest.language.syntax import Node
 
@@ -18,6 +19,13 @@ _ALLOWED = {
     "set": ("within", "column", "value", "range", "symbol"),
     "param": ("within", "bound", "default", "column", "value", "symbol"),
     "var": ("bound", "kind", "symbol"),
+}
+_REMEDIES = {
+    ("var", "value"): "a variable has no starting value; to name an expression, use `let`",
+    ("var", "column"): "read the data into a `param`, and bound the variable by that",
+    ("var", "within"): "a variable is `binary`, `integer` or continuous, and its indices go in `[…]`",
+    ("param", "range"): "a range defines a `set`",
+    ("param", "kind"): "test the data with `check`, as in `check whole[g in G]: n[g] == floor(n[g]);`",
 }
 
 
@@ -35,7 +43,8 @@ def check_attributes(statement: Node) -> None:
     seen = set()
     for attribute in statement.all(*_ATTRIBUTES):
         if attribute.kind not in _ALLOWED[statement.kind]:
-            raise error(f"a `{statement.kind}` statement cannot have this", attribute.span)
+            hint = _REMEDIES.get((statement.kind, attribute.kind))
+            raise error(f"a `{statement.kind}` cannot have `{attribute.text}`", attribute.span, hint)
         role = "source" if attribute.kind in ("column", "value", "range") else attribute.kind
         if role in seen and role != "bound":
             raise error(f"this statement already has a {'set' if role == 'within' else role}", attribute.span)
@@ -54,6 +63,9 @@ def check_set(statement: Node, header: Header, checker: FormulaChecker) -> Set:
         source = _column(given, domain)
     elif given.kind == "range":
         source = Range(*(checker.data(end, domain, "a range") for end in given.children))
+        first, last = source.first, source.last
+        if isinstance(first, e.Number) and isinstance(last, e.Number) and first.value > last.value:
+            raise error("this range is empty", given.span, "a range counts upwards")
     elif (braces := given.children[0]).kind != "braces":
         raise error("expected members in braces, or a range such as `1..24`", braces.span)
     elif len(braces.children) == 1 and braces.children[0].children[0].kind in ("member", "filtered"):
@@ -64,6 +76,8 @@ def check_set(statement: Node, header: Header, checker: FormulaChecker) -> Set:
         within = within or drawn_from
     else:
         source = _listed(braces, domain, within)
+    if len(_supersets(within)) > limits.NESTING:
+        raise error(f"subsets are nested more than {limits.NESTING} deep", header["span"])
     initial = name[0].lower() if name[0].isalpha() else "i"
     return Set(**header, source=source, within=within, index_name=checker.scope.index_for.get(name, initial))
 
@@ -79,10 +93,10 @@ def check_param(statement: Node, header: Header, checker: FormulaChecker) -> Par
         is_unquoted_label = bare_name(node) and not checker.is_label(node, bound)
         return literal(node, root) if is_unquoted_label else checker.label_in(node, bound, root)
 
-    limits = statement.all("bound")
-    if values_in and limits:
-        raise error("a map's values are labels, which have no bounds", limits[0].span)
-    bounds = tuple((b.children[0].text, checker.data(b.children[1], domain, "a bound")) for b in limits)
+    written = statement.all("bound")
+    if values_in and written:
+        raise error("a map's values are labels, which have no bounds", written[0].span)
+    bounds = tuple((b.children[0].text, checker.data(b.children[1], domain, "a bound")) for b in written)
     fallback = statement.get("default")
     default = value(fallback.children[0], domain) if fallback else None
     given = statement.get("column", "value")
@@ -91,6 +105,8 @@ def check_param(statement: Node, header: Header, checker: FormulaChecker) -> Par
         source = default
     elif given is None:
         hint = "add `from table.column` or `= value`"
+        if any(relation == "==" for relation, _ in bounds):
+            hint = "write `=`, not `==`"
         raise error(f"the parameter `{header['name']}` has no value", header["span"], hint)
     elif given.kind == "column":
         source = _column(given, domain)
@@ -105,6 +121,14 @@ def check_param(statement: Node, header: Header, checker: FormulaChecker) -> Par
 def _within(statement: Node, domain: Domain, checker: FormulaChecker) -> SetRef | None:
     within = statement.get("within")
     return checker.set_ref(within.children[0], domain) if within else None
+
+
+def _supersets(within: SetRef | None) -> list[Set]:
+    chain = []
+    while within:
+        chain.append(within.set)
+        within = within.set.within
+    return chain
 
 
 def _key_column(declared: Set) -> str:
@@ -127,13 +151,13 @@ def _column(node: Node, domain: Domain) -> Column:
 
 
 def _label_text(node: Node, over: SetRef | None) -> str:
-    if node.kind not in ("NUMBER", "STRING") and not bare_name(node):
+    if not is_literal(node) and not bare_name(node):
         raise error("expected a label here", node.span, 'quote a label that is not one word: "north-1"')
-    if not node.text.strip():
+    if not label_text(node):
         raise error("a label cannot be empty", node.span)
     if over and listed_labels(over.set.root) is not None:
         literal(node, over.set.root)
-    return node.text
+    return label_text(node)
 
 
 def _entries(braces: Node, domain: Domain) -> dict[tuple[str, ...], Node]:
@@ -149,7 +173,9 @@ def _entries(braces: Node, domain: Domain) -> dict[tuple[str, ...], Node]:
             size = len(prefix) + len(labels)
             if size > len(sets) or (size < len(sets) and value.kind != "braces"):
                 hint = "nest the keys, `{a: {x: 1}}`, or write them together, `{(a, x): 1}`"
-                message = f"this entry has {size} key(s), but the domain has {len(sets)}"
+                message = (
+                    f"this entry has {size} {'key' if size == 1 else 'keys'}, but the domain has {len(sets)}"
+                )
                 raise error(message, entry.span, hint if len(sets) > 1 else None)
             key = prefix + tuple(map(_label_text, labels, sets[len(prefix) :]))
             yield from [(key, value)] if size == len(sets) else flatten(value, key)

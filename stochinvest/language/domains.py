@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from weakref import WeakKeyDictionary
 
+from stochinvest import limits
 from stochinvest.algebra import expressions as e
 from stochinvest.algebra.expressions import Binder, Domain, Expr, SetRef
 from stochinvest.algebra.model import Declaration, Listed, Param, Set
 from stochinvest.algebra.pinning import set_of
 from stochinvest.algebra.rewrite import fresh_name
 from stochinvest.algebra.text import show, show_head
-from stochinvest.errors import InputError, did_you_mean, error
+from stochinvest.data.cells import tidy
+from stochinvest.errors import InputError, error, label_hint
 from stochinvest.language.scope import Scope, kind_of
 from stochinvest.language.syntax import Node
 
@@ -52,7 +55,9 @@ class IndexChecker(ABC):
         """The clauses that `items` add to `bound`."""
         clauses: Domain = ()
         for item in items:
-            clauses += (self._binder(_unfiltered(item), bound + clauses),)
+            if len(e.binders(bound + clauses)) == limits.INDICES:
+                raise error(f"there are more than {limits.INDICES} indices in use here", item.span)
+            clauses += (self._binder(unfiltered(item), bound + clauses),)
             if item.kind == "filtered":
                 clauses += e.conjuncts(self.condition(item.children[1], bound + clauses))
         return clauses
@@ -60,18 +65,32 @@ class IndexChecker(ABC):
     def _binder(self, item: Node, bound: Domain) -> Binder:
         in_scope = e.index_names(bound)
         if item.kind == "reference" and bare_name(item) not in in_scope:
+            self._check_not_lone_index(item)
             over = self.set_ref(item, bound)
             # A bare set still needs an index, under a name that this statement does not use.
             return Binder(fresh_name(over.set.index_name, {*in_scope, *self.words}), over, span=item.span)
         name = bare_name(item.children[0] if item.kind == "member" else item)
         if name is None or item.kind not in ("member", "reference"):
-            raise error("expected an index and its set here, such as `g in G`", item.span)
+            hint = None
+            if item.kind in ("comparison", "both", "either", "not", "non_member"):
+                hint = "put `where` before a condition, and join several with `and`"
+            elif item.kind == "parentheses":
+                hint = "list the indices one by one: `g in G, t in T`"
+            raise error("expected an index and its set here, such as `g in G`", item.span, hint)
         if name in in_scope:
             related = [("it is bound here", next(b.span for b in e.binders(bound) if b.name == name))]
-            raise error(
-                f"the index `{name}` is already in use", item.span, "give this one another name", related
-            )
+            hint = f"give this one another name, or test the outer one with `where {name} in …`"
+            raise error(f"the index `{name}` is already in use", item.span, hint, related)
         return Binder(name, self.set_ref(item.children[1], bound), span=item.span)
+
+    def _check_not_lone_index(self, item: Node) -> None:
+        """`sum(g, …)`, as GAMS has it."""
+        name = bare_name(item)
+        if name is None or name in self.scope.declared or name in self.scope.refused:
+            return
+        sets = [declared for declared in self.scope.declared.values() if isinstance(declared, Set)]
+        if meant := next((over for over in sets if over.index_name == name), None):
+            raise error(f"the index `{name}` needs its set", item.span, f"write `{name} in {meant.name}`")
 
     def set_ref(self, node: Node, bound: Domain) -> SetRef:
         if node.kind != "reference":
@@ -116,7 +135,7 @@ class IndexChecker(ABC):
     def label(self, node: Node, bound: Domain, root: Set | None = None) -> Expr:
         """A label expression. A literal is taken as a member of `root`."""
         node = unwrap(node)
-        if node.kind in ("STRING", "NUMBER"):
+        if is_literal(node):
             if root is None:
                 raise error("there is no telling which set this label belongs to", node.span)
             return literal(node, root)
@@ -135,8 +154,10 @@ class IndexChecker(ABC):
         if function in ("first", "last"):
             over = self.set_ref(call_arguments(node, 1)[0], bound)
             return e.End("first" if function == "first" else "last", over, span=node.span)
-        lag = "write `prev(t)` for `t - 1` and `next(t)` for `t + 1`" if node.kind == "arithmetic" else None
-        raise error("expected an index or a quoted label here", node.span, lag)
+        hint = "write `prev(t)` for `t - 1` and `next(t)` for `t + 1`" if node.kind == "arithmetic" else None
+        if function in self.scope.declared:
+            hint = brackets_hint(node)
+        raise error("expected an index or a quoted label here", node.span, hint)
 
     def label_in(self, node: Node, bound: Domain, root: Set | None) -> Expr:
         if root is None:
@@ -175,7 +196,7 @@ class IndexChecker(ABC):
         )
 
 
-def _unfiltered(item: Node) -> Node:
+def unfiltered(item: Node) -> Node:
     return item.children[0] if item.kind == "filtered" else item
 
 
@@ -189,15 +210,34 @@ def root_of(label: Expr, bound: Domain) -> Set:
     return over.set.root
 
 
-def listed_labels(declared: Set) -> list[str] | None:
+_listed: WeakKeyDictionary[Set, dict[str, None]] = WeakKeyDictionary()
+
+
+def listed_labels(declared: Set) -> Collection[str] | None:
     """The set's labels, where the model lists them."""
-    return [row[-1] for row in declared.source.rows] if isinstance(declared.source, Listed) else None
+    if isinstance(declared.source, Listed) and declared not in _listed:
+        _listed[declared] = dict.fromkeys(row[-1] for row in declared.source.rows)
+    return _listed.get(declared)
+
+
+def is_literal(node: Node) -> bool:
+    """Whether this could be a label as it stands: `"n1"`, `2030` or `-1`."""
+    is_negative = node.kind == "sign" and [part.kind for part in node.children] == ["MINUS", "NUMBER"]
+    return is_negative or node.kind in ("STRING", "NUMBER")
+
+
+def label_text(node: Node) -> str:
+    """A label as a table's cell would give it."""
+    return f"-{node.children[1].text}" if node.kind == "sign" else tidy(node.text)
 
 
 def literal(node: Node, root: Set) -> e.Label:
-    known = listed_labels(root)
-    if known is not None and node.text not in known:
-        raise error(
-            f"`{node.text}` is not a member of {root.name}", node.span, did_you_mean(node.text, known)
-        )
-    return e.Label(node.text, root, span=node.span)
+    text, known = label_text(node), listed_labels(root)
+    if known is not None and text not in known:
+        raise error(f"`{text}` is not a member of {root.name}", node.span, label_hint(text, root.name, known))
+    return e.Label(text, root, span=node.span)
+
+
+def brackets_hint(call: Node) -> str:
+    name, *args = call.children
+    return f"indices go in square brackets: `{name.text}[{', '.join(arg.span.text for arg in args)}]`"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from itertools import pairwise
 
 from stochinvest.algebra import expressions as e
@@ -14,15 +15,20 @@ from stochinvest.errors import did_you_mean, error
 from stochinvest.language.domains import (
     SHIFTS,
     IndexChecker,
+    bare_name,
+    brackets_hint,
     call_arguments,
+    is_literal,
     listed_labels,
     root_of,
     unwrap,
 )
+from stochinvest.language.habits import FUNCTIONS
 from stochinvest.language.scope import kind_of
 from stochinvest.language.syntax import Node
 
 _FUNCTIONS = ("sum", "min", "max", "card", "ord", "first", "last", *SHIFTS, *e.UNARY_FUNCTIONS)
+_NUMERAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
 
 class FormulaChecker(IndexChecker):
@@ -39,10 +45,14 @@ class FormulaChecker(IndexChecker):
         parts, span = node.children, node.span
         if self.is_label(node, bound):
             return self._label_as_number(node, bound)
+        if node.kind in ("sign", "arithmetic", "product", "power"):
+            _check_else_extent(parts[-1])
         match node.kind:
             case "NUMBER":
                 if not math.isfinite(float(node.text)):
                     raise error("this number is too large", span)
+                if re.fullmatch(r"0\d\d", node.text) and span.source.text[span.start - 1] == ",":
+                    raise error("a number cannot hold a comma", span, "write no thousands separator: 1000")
                 return e.Number(float(node.text), span=span)
             case "reference":
                 return self._reference(node, bound)
@@ -63,7 +73,10 @@ class FormulaChecker(IndexChecker):
             case "if":
                 branches = (self.number(branch, bound) for branch in parts[1:])
                 return e.If(self.condition(parts[0], bound), *branches, span=span)
-            case "parentheses" | "filtered" | "braces":
+            case "filtered":
+                hint = "`where` belongs to the domain: `sum(g in G where cap[g] > 0, x[g])`"
+                raise error("a term cannot have a `where`", span, hint)
+            case "parentheses" | "braces":
                 raise error("expected a number here", span)
         hint = "write `if … then 1 else 0` to count with a condition"
         raise error("this is a condition, but a number is needed here", span, hint)
@@ -90,6 +103,11 @@ class FormulaChecker(IndexChecker):
         raise error(f"`{declared.name}` is {kind_of(declared)}, but a number is needed here", node.span, hint)
 
     def _label_as_number(self, node: Node, bound: Domain) -> Expr:
+        namesake = self.scope.declared.get(bare_name(node) or "")
+        is_index = bare_name(node) in e.index_names(bound)
+        if is_index and isinstance(namesake, Param | Variable | Let) and not namesake.domain:
+            message = f"`{namesake.name}` is both an index and {kind_of(namesake)} here"
+            raise error(message, node.span, "rename one of them", [("it is declared here", namesake.span)])
         if node.kind != "STRING":
             label = self.label(node, bound)
             if _is_numbered(root := root_of(label, bound)):
@@ -119,9 +137,9 @@ class FormulaChecker(IndexChecker):
             return e.Card(self.set_ref(call_arguments(node, 1)[0], bound), span=span)
         if function == "ord":
             return e.Ord(*self.ordered_label(call_arguments(node, 1)[0], bound), span=span)
-        hint = did_you_mean(function, _FUNCTIONS)
-        if function in self.scope.declared:
-            hint = f"indices go in square brackets: `{function}[{', '.join(a.span.text for a in args)}]`"
+        hint = FUNCTIONS.get(function.lower()) or did_you_mean(function, _FUNCTIONS)
+        if function in self.scope.declared or function in self.scope.refused:
+            hint = brackets_hint(node)
         raise error(f"`{function}` is not a function", name.span, hint)
 
     def _names_set(self, node: Node) -> bool:
@@ -141,6 +159,7 @@ class FormulaChecker(IndexChecker):
                 member = e.Member(self.label_in(parts[0], bound, over.set.root), over, span=span)
                 return member if node.kind == "member" else e.opposite(member)
             case "comparison":
+                _check_chain(node)
                 pairs = zip(pairwise(parts[::2]), parts[1::2], strict=True)
                 return e.all_of(self._compare(a, sign.text, b, node, bound) for (a, b), sign in pairs)
         raise error("expected a condition here", span, f"compare it, as in `{span.text[:40]} > 0`")
@@ -149,13 +168,13 @@ class FormulaChecker(IndexChecker):
         sides = [unwrap(left), unwrap(right)]
         typed = [side for side in sides if self.is_label(side, bound) and side.kind != "STRING"]
         span = whole.span
-        if typed and all(self.is_label(side, bound) or side.kind == "NUMBER" for side in sides):
+        if typed and all(self.is_label(side, bound) or is_literal(side) for side in sides):
             anchor = self.label(typed[0], bound)
             root = root_of(anchor, bound)
             if relation in ("==", "!="):
                 same = e.Same(*(self.label_in(side, bound, root) for side in sides), span=span)
                 return same if relation == "==" else e.opposite(same)
-            if not _is_numbered(root) and all(side.kind != "NUMBER" for side in sides):
+            if not _is_numbered(root) and all(self.is_label(side, bound) for side in sides):
                 a, b = (self.label_in(side, bound, root) for side in sides)
                 homes = {set_of(label, bound) for label in (a, b)} - {None}
                 over = homes.pop() if len(homes) == 1 else None if root.domain else e.SetRef(root)
@@ -166,8 +185,24 @@ class FormulaChecker(IndexChecker):
         return e.Compare(a, relation, b, span=span)
 
 
+def _check_else_extent(operand: Node) -> None:
+    """In `2 * if c then a else b + 1`, readers disagree on whether the `+ 1` belongs to the `else`."""
+    if operand.kind == "if" and operand.children[2].kind == "arithmetic":
+        hint = "put the `if` in parentheses: `(if c then a else b) + d`, or `(if c then a else b + d)`"
+        raise error("it is unclear where this `else` ends", operand.children[2].span, hint)
+
+
+def _check_chain(comparison: Node) -> None:
+    """The middle of `a <= b <= c` is read twice, so chains within chains would double the work each time."""
+    for middle in comparison.children[2:-1:2]:
+        for node in middle.walk():
+            if node.kind == "comparison" and len(node.children) > 3:
+                hint = "join two comparisons with `and`, or name the inner part with `let`"
+                raise error("a chain of comparisons cannot stand in the middle of another", node.span, hint)
+
+
 def _is_numbered(root: Set) -> bool:
-    """Whether the model itself shows that the set's labels are whole numbers."""
+    """Whether the model itself shows that the set's labels are numbers."""
     labels = listed_labels(root)
-    numbered = labels is not None and all(label.isascii() and label.isdigit() for label in labels)
+    numbered = labels is not None and all(map(_NUMERAL.fullmatch, labels))
     return numbered or isinstance(root.source, Range)

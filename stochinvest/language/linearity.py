@@ -67,5 +67,4 @@ def _check_visible(
 
 def _used_at(span: Span | None, statement: Span) -> list[tuple[str, Span]]:
     """Points at the statement too, where the fault lies in a `let` that it uses."""
-    inside = span and span.source is statement.source and statement.start <= span.start < statement.end
-    return [] if inside or span is None else [("it is used here", statement)]
+    return [] if span is None or statement.contains(span) else [("it is used here", statement)]

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from stochinvest import bundle, limits
+from stochinvest import bundle
 from stochinvest.algebra.model import Model
-from stochinvest.errors import Source, Span, did_you_mean, error
+from stochinvest.errors import Span, did_you_mean, error
 from stochinvest.language.checker import check
-from stochinvest.language.syntax import Node, parse, parse_file
+from stochinvest.language.includes import read_file, read_string
+from stochinvest.language.syntax import Node
 
 
 def find_model(model: str | os.PathLike[str]) -> Path:
@@ -27,15 +28,12 @@ def find_model(model: str | os.PathLike[str]) -> Path:
 
 def load_model(model: str | os.PathLike[str]) -> Model:
     path = find_model(model)
-    return _checked(parse_file(path), path.stem, str(path))
+    return _checked(read_file(path), path.stem, str(path))
 
 
 def parse_model(text: str, name: str = "model") -> Model:
     """A model from text. Its includes are looked for in the current folder, then among the shipped models."""
-    if len(text) > limits.MODEL_BYTES:
-        raise error(f"the model is longer than {limits.MODEL_BYTES:,} characters", name)
-    source = Source(f"{name}.smc", text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
-    return _checked(parse(source, Path()), name, source.name)
+    return _checked(read_string(text, f"{name}.smc"), name, f"{name}.smc")
 
 
 def _checked(statements: tuple[Node, ...], name: str, file: str) -> Model:

@@ -9,6 +9,7 @@ from stochinvest.algebra.expressions import Domain
 from stochinvest.algebra.model import Check, Constraint, Declaration, Let, Level, Param, Set, Variable
 from stochinvest.algebra.rewrite import Names
 from stochinvest.errors import Span, did_you_mean, error
+from stochinvest.language.habits import NAMES
 from stochinvest.language.syntax import Node
 
 _DECLARING = {
@@ -64,10 +65,15 @@ class Scope:
         self.names = Names(self._written)
 
     def claim(self, name: Node, namespace: str = "model") -> str:
+        if name.text in ("if", "not"):
+            raise error(f"`{name.text}` is a word of the language, so it cannot be a name", name.span)
         earlier = self._claimed.setdefault((namespace, name.text), name.span)
         if earlier is not name.span:
             related = [("it was first declared here", earlier)]
-            raise error(f"`{name.text}` is declared twice", name.span, related=related)
+            hint = None
+            if str(earlier) == str(name.span) and (first := earlier.source.included_at):
+                related, hint = [("this file is also included here", first)], "include it once"
+            raise error(f"`{name.text}` is declared twice", name.span, hint, related)
         return name.text
 
     def lookup(self, name: Node, indices: Domain = ()) -> Declaration:
@@ -77,7 +83,8 @@ class Scope:
             raise AlreadyReported
         statement = self._written.get(name.text)
         if statement is None:
-            hint = did_you_mean(name.text, [*self.declared, *e.index_names(indices)])
+            known = [*self.declared, *self.refused, *e.index_names(indices)]
+            hint = NAMES.get(name.text.lower()) or did_you_mean(name.text, known)
             sets = [over for over, index in self.index_for.items() if index == name.text]
             if sets:
                 hint = f"to use it as an index, put `{name.text} in {sets[0]}` in the domain or in a `sum`"
@@ -86,7 +93,11 @@ class Scope:
         if statement.kind in ("report", "check", "assume"):
             message = f"`{name.text}` is declared by `{statement.kind}`, so expressions cannot use it"
             raise error(message, name.span, "name the expression with `let`", related)
-        raise error(f"`{name.text}` is used before it is declared", name.span, related=related)
+        if statement.kind != "level" and statement.span.contains(name.span):
+            hint = "to carry a value from one period to the next, use a variable and a constraint"
+            raise error(f"`{name.text}` is defined in terms of itself", name.span, hint)
+        hint = "move its declaration above this statement"
+        raise error(f"`{name.text}` is used before it is declared", name.span, hint, related)
 
     def refuse(self, statement: Node) -> None:
         """Note the names of a statement that failed, so that their uses raise no further errors."""

@@ -1,22 +1,23 @@
-"""Parsing: text to a syntax tree whose every node has a span, with included files spliced in."""
+"""Parsing: text to a syntax tree whose every node has a span."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import lark
 
 from stochinvest import bundle, limits
-from stochinvest.data.text import read_text
-from stochinvest.errors import Source, Span, did_you_mean, error
-from stochinvest.language.syntax_errors import explain
+from stochinvest.errors import MOST_ERRORS, Diagnostic, InputError, Source, Span, error
+from stochinvest.language.syntax_errors import Failure, recover
+
+# No construct holds more of the parser's states than this for each level of nesting.
+_STATES_PER_NESTING = 8
+_OPEN_LEVEL = "level _ {"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Node:
     """A rule of the grammar (`kind` in lower case) or a token (in capitals)."""
 
@@ -43,32 +44,89 @@ class Node:
             stack += reversed(node.children)
 
 
+class _WholeWords(lark.lark.PostLex):
+    """Lark looks only for tokens that fit, so without this it would read `index` as `in` and `dex`."""
+
+    always_accept = ("NAME",)
+
+    def process(self, stream: Iterator[lark.Token]) -> Iterator[lark.Token]:
+        return stream
+
+
 @cache
 def parser() -> lark.Lark:
-    return lark.Lark(bundle.GRAMMAR.read_text(encoding="utf-8"), parser="lalr", propagate_positions=True)
+    grammar = bundle.GRAMMAR.read_text(encoding="utf-8")
+    return lark.Lark(grammar, parser="lalr", propagate_positions=True, postlex=_WholeWords())
 
 
-def parse(source: Source, folder: Path, including: tuple[Path, ...] = ()) -> tuple[Node, ...]:
-    """The statements of a source. `including` lists the files whose includes led here."""
-    try:
-        tree = parser().parse(source.text)
-    except lark.UnexpectedInput as problem:
-        raise explain(problem, source) from None
-    statements = tuple(_convert(child, source, 0) for child in tree.children)
-    return _splice(statements, folder, including)
+def parse(source: Source) -> tuple[Node, ...]:
+    """The statements of a source. After a syntax error it reads on, to report the others too."""
+    reader = _Reader(source)
+    problems: list[Diagnostic] = []
+    start = 0
+    while isinstance(result := reader.read(start), Failure):
+        if not result.before and not result.found.text:
+            problems.append(Diagnostic("this level's `{` is never closed", reader.levels[-1]))
+            break
+        recovery = recover(result)
+        problems.append(recovery.problem)
+        start = recovery.resume
+        if recovery.enters_level:
+            reader.levels.append(result.before[0])
+        if len(problems) > MOST_ERRORS or start == len(source.text):
+            break
+    if problems or isinstance(result, Failure):
+        raise InputError(*problems)
+    return tuple(_convert(child, source, 0) for child in result.children)
 
 
-def parse_file(
-    path: Path, included_at: Span | None = None, including: tuple[Path, ...] = ()
-) -> tuple[Node, ...]:
-    source = Source(_display_name(path), read_text(path, limits.MODEL_BYTES), included_at)
-    return parse(source, path.parent, (*including, path.resolve()))
+class _Reader:
+    """Feeds Lark token by token, to know the statement and the levels that an error lies in."""
 
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.levels: list[Span] = []
 
-def _display_name(path: Path) -> str:
-    """Shipped files are named from `models/`, so that output does not depend on where we are installed."""
-    shipped = path.is_absolute() and path.is_relative_to(bundle.MODELS)
-    return path.relative_to(bundle.MODELS.parent).as_posix() if shipped else str(path)
+    def read(self, start: int) -> lark.Tree[lark.Token] | Failure:
+        """Parse from `start`, inside the levels that are open there."""
+        opening = _OPEN_LEVEL * len(self.levels)
+        shift = start - len(opening)
+        feeder = parser().parse_interactive(opening + self.source.text[start:])
+        statement: list[lark.Token] = []
+
+        def span(token: lark.Token) -> Span:
+            return Span(self.source, (token.start_pos or 0) + shift, (token.end_pos or 0) + shift)
+
+        try:
+            for token in feeder.lexer_thread.lex(feeder.parser_state):
+                feeder.feed_token(token)
+                if len(feeder.parser_state.state_stack) > _STATES_PER_NESTING * limits.NESTING:
+                    raise _too_deep(span(token))
+                if token.start_pos < len(opening):
+                    continue
+                if token == "{" and statement and statement[0].type == "LEVEL":
+                    self.levels.append(span(token))
+                    statement.clear()
+                elif token == "}" and not statement:
+                    self.levels.pop()
+                elif token == ";":
+                    statement.clear()
+                else:
+                    statement.append(token)
+            tree: lark.Tree[lark.Token] = feeder.feed_eof()
+            return tree
+        except lark.UnexpectedToken as problem:
+            end = len(self.source.text)
+            found = Span(self.source, end, end) if problem.token.type == "$END" else span(problem.token)
+        except lark.UnexpectedCharacters as problem:
+            position = (problem.pos_in_stream or 0) + shift
+            found = Span(self.source, position, position + 1)
+        expected = set(feeder.choices())
+        try:
+            feeder.feed_token(lark.Token("SEMICOLON", ";"))
+        except lark.UnexpectedToken:
+            return Failure(list(map(span, statement)), found, expected, can_end=False)
+        return Failure(list(map(span, statement)), found, expected, can_end=True)
 
 
 def _convert(item: lark.Tree[lark.Token] | lark.Token, source: Source, depth: int) -> Node:
@@ -76,37 +134,9 @@ def _convert(item: lark.Tree[lark.Token] | lark.Token, source: Source, depth: in
         return Node(item.type, Span(source, item.start_pos or 0, item.end_pos or 0))
     span = Span(source, item.meta.start_pos, item.meta.end_pos)
     if depth > limits.NESTING:
-        raise error(f"this is nested more than {limits.NESTING} deep", span, "name a part of it with `let`")
-    return Node(str(item.data), span, tuple(_convert(child, source, depth + 1) for child in item.children))
+        raise _too_deep(span)
+    return Node(str(item.data), span, tuple([_convert(child, source, depth + 1) for child in item.children]))
 
 
-def _splice(statements: tuple[Node, ...], folder: Path, including: tuple[Path, ...]) -> tuple[Node, ...]:
-    spliced: list[Node] = []
-    for statement in statements:
-        if statement.kind == "include":
-            path = _find_include(statement.children[0], folder, including)
-            spliced += parse_file(path, statement.span, including)
-        elif statement.kind == "level":
-            *head, body = statement.children
-            body = replace(body, children=_splice(body.children, folder, including))
-            spliced.append(replace(statement, children=(*head, body)))
-        else:
-            spliced.append(statement)
-    return tuple(spliced)
-
-
-def _find_include(name: Node, folder: Path, including: tuple[Path, ...]) -> Path:
-    path = next(
-        (root / name.text for root in (folder, bundle.MODELS) if os.path.isfile(root / name.text)), None
-    )
-    if path is None:
-        nearby = [*folder.glob("*.smc"), *folder.glob("*/*.smc")]
-        known = [file.relative_to(folder).as_posix() for file in nearby]
-        known += [file.relative_to(bundle.MODELS).as_posix() for file in bundle.MODELS.rglob("*.smc")]
-        message = f"cannot find `{name.text}` beside this file or among the shipped models"
-        raise error(message, name.span, did_you_mean(name.text, known))
-    if path.resolve() in including:
-        raise error(f"`{name.text}` includes itself", name.span)
-    if len(including) > limits.INCLUDE_DEPTH:
-        raise error(f"includes are nested more than {limits.INCLUDE_DEPTH} deep", name.span)
-    return path
+def _too_deep(span: Span) -> InputError:
+    return error(f"this is nested more than {limits.NESTING} deep", span, "name a part of it with `let`")
