@@ -1,1 +1,15 @@
-"""Compile, audit and solve investment problems over electricity-market clearing."""
+"""Compile, audit and solve investment problems over electricity-market clearing.
+
+    import stochinvest
+
+    result = stochinvest.load("stocmc").solve("examples/two_node")
+    print(result.objective, result.table("built"))
+
+The names listed here are the public API. The subpackages are internal.
+"""
+
+from stochinvest.api import Model, load, parse
+from stochinvest.errors import InputError
+from stochinvest.result import Result
+
+__all__ = ["InputError", "Model", "Result", "load", "parse"]

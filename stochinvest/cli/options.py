@@ -1,6 +1,6 @@
 """Arguments that several commands share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import click
@@ -33,3 +33,36 @@ set_option = click.option(
 def warn(warnings: Iterable[Diagnostic]) -> None:
     for warning in warnings:
         click.echo(warning.render("warning"), err=True)
+
+
+_SOLVER_OPTIONS = (
+    click.option(
+        "--method",
+        type=click.Choice(["auto", "search", "milp", "kkt"]),
+        default="auto",
+        show_default=True,
+        help="search prices discrete plans; milp uses strong duality and big-Ms; kkt uses SOS1.",
+    ),
+    click.option("--pessimistic", is_flag=True, help="Where prices are not unique, plan for the worst."),
+    click.option(
+        "--time-limit",
+        type=click.FloatRange(min=0),
+        metavar="S",
+        help="Stop after about this many seconds, with the best plan so far.",
+    ),
+    click.option(
+        "--gap",
+        type=click.FloatRange(min=0),
+        default=0.0,
+        metavar="G",
+        help="Stop once no plan can be better by more than this fraction.",
+    ),
+    click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Cores to use. The default is all."),
+    click.option("--scheduler", metavar="ADDRESS", help="Clear the levels on this Dask cluster."),
+)
+
+
+def solver_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_SOLVER_OPTIONS):
+        command = option(command)
+    return command

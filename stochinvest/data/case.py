@@ -61,10 +61,12 @@ class Case:
         return reader(frozenset(map(normalize, expect)))
 
 
-def open_case(source: str | os.PathLike[str] | Mapping[str, object] | None) -> Case:
+def open_case(source: str | os.PathLike[str] | Mapping[str, object] | Case | None) -> Case:
     """The case in a folder, an .xlsx workbook or a mapping from table names. None is an empty case."""
     if source is None:
         return Case("no data")
+    if isinstance(source, Case):
+        return source
     if isinstance(source, Mapping):
         return Case("data", [(str(key), repr(key), _object_reader(str(key), source[key])) for key in source])
     if not isinstance(source, str | os.PathLike):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -42,9 +43,17 @@ class Layout(Generic[_Family]):
     def split(self, values: Floats) -> dict[_Family, Floats]:
         return {family: values[place] for family, place in self.slices.items()}
 
-    def name(self, number: int) -> str:
+    def element(self, number: int) -> tuple[_Family, tuple[str, ...]]:
+        """The family that a number belongs to, and its labels there."""
         family, place = next((f, place) for f, place in self.slices.items() if number < place.stop)
-        return element_name(family.name, self.store.keys(family.domain)[number - place.start])
+        frame, labels = self.store.space(family.domain).frame, self.store.labels
+        return family, tuple(
+            labels[frame.roots[i]][codes[number - place.start]] for i, codes in frame.codes.items()
+        )
+
+    def name(self, number: int) -> str:
+        family, key = self.element(number)
+        return element_name(family.name, key)
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,10 @@ class Monomials:
 
     def take(self, which: Ints | Bools) -> Monomials:
         return Monomials(self.rows[which], self.coefficients[which], self.columns[which])
+
+    def reading(self, first: int) -> Monomials:
+        """The terms that have a column from `first` on."""
+        return self.take(np.flatnonzero((self.columns >= first).any(axis=1)))
 
 
 @dataclass(frozen=True)
@@ -112,6 +125,18 @@ class Polynomials:
                 part.rows, part.coefficients * point[part.columns].prod(axis=1), self.height
             )
         return np.asarray(values)
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        """Of the sum of the rows."""
+        gradient = np.bincount(self.linear.indices, self.linear.data, len(point)).astype(float)
+        value = self.constant.sum() + gradient @ point
+        for part in self.products:
+            factors = [point[column] for column in part.columns.T]
+            value += math.prod(factors, start=part.coefficients).sum()
+            for position, column in enumerate(part.columns.T):
+                others = math.prod(factors[:position] + factors[position + 1 :], start=part.coefficients)
+                gradient += np.bincount(column, others, len(point))
+        return float(value), gradient
 
     def magnitudes(self, point: Floats) -> Floats:
         """Each row's sum of absolute terms: the scale of its rounding errors."""

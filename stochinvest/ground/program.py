@@ -47,6 +47,11 @@ class Program:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
+    def only_rows(self, rows: Ints) -> Program:
+        return replace(
+            self, rows=self.rows.take(rows), row_lower=self.row_lower[rows], row_upper=self.row_upper[rows]
+        )
+
     def with_fixed(self, columns: Ints, values: Floats) -> Program:
         """The columns held at these values, and taken out of every product."""
         lower, upper = self.lower.copy(), self.upper.copy()

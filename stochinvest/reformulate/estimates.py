@@ -16,7 +16,7 @@ from stochinvest.reformulate.derivation import Derivation
 FIRST_MARGIN = 4.0
 # The multiplier that holds an inner level at its optimum is about the ratio of the outer level's
 # prices to the smallest gap between the inner level's, which the data's scale does not show.
-_MULTIPLIERS_PER_MARGIN = 100.0
+_MULTIPLIERS_PER_MARGIN = 500.0
 
 
 class Estimates:

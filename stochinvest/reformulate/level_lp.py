@@ -51,13 +51,18 @@ def normal_form(
 def inherited_dual(constraint: Constraint, level: Level, names: Names) -> Variable:
     """An inner level's constraint has a second dual, in the LP of the level around it."""
     name = f"{constraint.name}_dual_{level.name}" if constraint.dual else f"{constraint.name}_dual"
+    relation = constraint.relation
     if constraint.rule is Rule.STRONG_DUALITY:
+        # Weak duality gives one half of this equation, so the other half's multiplier is enough.
+        # With that sign, MILP solvers misjudge the model far less often.
+        inner = next(inner for inner in level.inside_out() if inner.objective.value.span is constraint.span)
+        relation = "<=" if inner.objective.sign > 0 else ">="
         name = constraint.name.removesuffix("_strong_duality").removesuffix("_optimality") + "_multiplier"
     return dual_variable(
         names.fresh(name),
         of=constraint.name,
         domain=constraint.domain,
-        relation=constraint.relation,
+        relation=relation,
         level=level.name,
         sense=level.objective.sense,
         span=constraint.span,

@@ -1,0 +1,56 @@
+"""`stochinvest solve`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stochinvest.api import load
+from stochinvest.cli.options import data_option, model_argument, set_option, solver_options
+
+
+def _fixes(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    fixes: dict[str, str] = {}
+    for value in values:
+        target, equals, number = value.rpartition("=")
+        if not equals:
+            raise click.BadParameter(f"expected something like 'build[w1,n1]=1', not `{value}`")
+        # A later fix overrides an earlier one, so a repeated target moves to the end.
+        fixes.pop(target, None)
+        fixes[target] = number.strip()
+    return fixes
+
+
+@click.command("solve")
+@model_argument
+@data_option
+@set_option
+@solver_options
+@click.option(
+    "--fix",
+    multiple=True,
+    callback=_fixes,
+    metavar="'x[a,b]=1'",
+    help="Price a plan of your own; may be repeated. Entries not named are 0, unless set to `free`.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, file_okay=False),
+    metavar="DIR",
+    help="Write all variables, duals, reports and the plans priced as CSV.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+def command(model: str, data: Path | None, out: Path | None, as_json: bool, **options: Any) -> None:
+    """Find the leader's best decision, and verify it by re-solving the levels.
+
+    MODEL is a .smc file or the name of a shipped model.
+    """
+    result = load(model).solve(data, **options, rank_plans=out is not None, progress=True)
+    click.echo(json.dumps(result.to_dict(), indent=2) if as_json else str(result))
+    for warning in result.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    if out is not None:
+        result.save(out)
+    sys.exit(0 if result.verified else 1)

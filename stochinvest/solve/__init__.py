@@ -1,0 +1,1 @@
+"""Solving: three methods, and the pricing of a plan that they all verify with."""

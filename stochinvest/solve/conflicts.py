@@ -1,0 +1,84 @@
+"""Why a plan is not allowed, in the model's own names."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochinvest.ground.keys import element_name
+from stochinvest.ground.levels import Problem, Stage
+from stochinvest.ground.polynomials import linear_rows
+from stochinvest.result import Conflict
+from stochinvest.solve.backends import solve_program
+from stochinvest.solve.clearing import Clearer
+from stochinvest.solve.plan_space import own_program, own_rows
+from stochinvest.solve.pricing import Priced
+from stochinvest.solve.structure import Structure
+
+
+def summary(structure: Structure, plan: Priced) -> str:
+    if plan.failure is None:
+        return "the leader's constraints cannot hold"
+    number, depth, failure = plan.failure
+    name = structure.tasks[number].instance.stages[depth].name
+    return f"{name} cannot clear" if failure == "infeasible" else f"{name} is unbounded"
+
+
+def explain(structure: Structure, plan: Priced) -> Conflict:
+    problem = structure.problem
+    if plan.failure is None:
+        names = dict.fromkeys(
+            row.side_of or row.name
+            for row, place in problem.leader.rows.slices.items()
+            if structure.coupled[place].any()
+        )
+        return Conflict(None, summary(structure, plan), tuple(names))
+    number, depth, failure = plan.failure
+    clearer = Clearer(structure.tasks[number])
+    stage, constraints = clearer.stages[depth], []
+    optima, _ = clearer.solve(plan.x)
+    if failure == "infeasible" and len(optima) == depth:
+        lower, upper = clearer.limits(plan.x, depth, optima[-1] if optima else None)
+        written = {-1: stage.lower(plan.x) == lower, 1: stage.upper(plan.x) == upper}
+        for line, side in clearer.lps[depth].conflict(lower, upper):
+            # A limit that differs from the written one is the other side, where an inner optimum holds it.
+            held = "" if written[side][line] else f", binding in {clearer.stages[depth - 1].name}"
+            constraints.append(_name(problem, stage, line, -side if held else side) + held)
+    return Conflict(stage.name, summary(structure, plan), tuple(dict.fromkeys(constraints)))
+
+
+def _name(problem: Problem, stage: Stage, line: int, side: int) -> str:
+    columns, number = problem.leader.columns, int(stage.lines[line])
+    dual = int(problem.line_duals[number, int(side > 0)])
+    if dual < 0:
+        return f"{columns.name(number)} {'<=' if side > 0 else '>='} 0"
+    variable, key = columns.element(dual)
+    row = next(row for level in problem.model.all_levels for row in level.constraints if row.dual is variable)
+    if row.bound_of:
+        return f"{element_name(row.bound_of.name, key)} {row.relation} its bound"
+    return element_name(row.side_of or row.name, key) + (
+        f" ({'upper' if side > 0 else 'lower'})" if row.side_of else ""
+    )
+
+
+def explain_leader(structure: Structure) -> Conflict:
+    """Of the leader's own constraints, a set that no plan meets, with none to spare."""
+    program, rows = own_program(structure), structure.problem.leader.rows
+    program = replace(program, objective=linear_rows(np.zeros((1, program.width))))
+    if (program.lower > program.upper).any():
+        name = structure.problem.leader.columns.name(int((program.lower > program.upper).argmax()))
+        return Conflict(None, f"the bounds of {name} leave it no value")
+    numbers = own_rows(structure)
+    needed = np.ones(len(numbers), dtype=bool)
+    groups = (
+        [np.arange(len(numbers)) == i for i in range(len(numbers))]
+        if len(numbers) <= 200
+        else [(place.start <= numbers) & (numbers < place.stop) for place in rows.slices.values()]
+    )
+    for group in groups:
+        if solve_program(program.only_rows(np.flatnonzero(needed & ~group))).state == "infeasible":
+            needed &= ~group
+    return Conflict(
+        None, "the leader's constraints cannot hold", tuple(rows.name(int(n)) for n in numbers[needed][:200])
+    )

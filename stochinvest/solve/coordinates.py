@@ -1,0 +1,111 @@
+"""Equivalent plans: the whole-number coordinates through which alone the levels see the leader's choice.
+
+Ten 20 MW projects at one site act on every level in the same way, so only their count matters. In
+general, discrete columns that are multiples of each other everywhere but in the leader's own rows
+share one coordinate.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from stochinvest.ground.frames import Floats, Ints
+from stochinvest.solve.structure import Structure
+
+_LARGEST_STEP = 2000
+
+Key = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """`matrix · x` is a plan's key. `continuous` lists the plan's columns that are not fixed and have none.
+
+    `signatures · x` is the same for two plans only if the levels cannot tell them apart.
+    """
+
+    matrix: sp.csr_array
+    continuous: Ints
+    signatures: Floats
+
+    @cached_property
+    def merged(self) -> sp.csr_array:
+        """The coordinates that several columns share."""
+        return self.matrix[np.flatnonzero(np.diff(self.matrix.indptr) > 1)]
+
+    def key(self, x: Floats) -> Key:
+        return tuple(np.rint(self.matrix @ x).astype(int).tolist())
+
+    def per_unit(self, slopes: Floats) -> Floats:
+        """Slopes along the leader's columns, as slopes along the coordinates."""
+        first = self.matrix.indptr[:-1]
+        return np.asarray(slopes[..., self.matrix.indices[first]] / self.matrix.data[first])
+
+
+def find_coordinates(structure: Structure) -> Coordinates:
+    own, program = structure.problem.leader_width, structure.program
+    free = structure.in_plan & (program.lower < program.upper)[:own]
+    signatures, alone = _signatures(structure)
+    groups: dict[object, list[int]] = {}
+    for column in np.flatnonzero(free & program.integer[:own]).tolist():
+        first, *rest = signatures[:, column]
+        direction = column if alone[column] or not first else tuple(f"{value / first:.11e}" for value in rest)
+        groups.setdefault(direction, []).append(column)
+    rows = [row for columns in groups.values() for row in _whole_multiples(columns, signatures[0, columns])]
+    matrix = sp.lil_array((len(rows), own))
+    for number, row in enumerate(rows):
+        matrix[number, list(row)] = list(row.values())
+    return Coordinates(matrix.tocsr(), np.flatnonzero(free & ~program.integer[:own]), signatures)
+
+
+def _signatures(structure: Structure) -> tuple[Floats, Ints]:
+    """Three random mixtures of each column's coefficients, and the columns that cannot merge."""
+    own, random = structure.problem.leader_width, np.random.default_rng(0)
+    signatures, alone = np.zeros((3, own)), np.zeros(own, dtype=np.int64)
+
+    def mix(matrix: sp.csr_array) -> None:
+        if matrix.nnz:
+            # Scaled, so that a large coefficient elsewhere cannot drown a small difference here.
+            sizes = np.sqrt(matrix.multiply(matrix).sum(axis=1))
+            used = np.flatnonzero(sizes)
+            signatures[:] += (matrix[used].T @ (random.uniform(1, 2, (len(used), 3)) / sizes[used, None])).T
+
+    stages = [stage for task in structure.tasks for stage in task.instance.stages]
+    blocks = [
+        data.slope for stage in stages for data in (stage.cost, stage.lower, stage.upper) if data.slope.nnz
+    ]
+    blocks.append(structure.program.rows.linear[np.flatnonzero(structure.coupled)][:, :own])
+    for part in (*structure.program.objective.products, *structure.program.rows.products):
+        part = part.reading(own)
+        leaders = (part.columns < own).sum(axis=1)
+        several = part.columns[leaders > 1]
+        alone[several[several < own]] = 1
+        single = part.take(leaders == 1)
+        others = np.column_stack([single.rows, single.columns[:, 1:]])
+        forms = np.unique(others, axis=0, return_inverse=True)[1].ravel()
+        blocks.append(
+            sp.csr_array((single.coefficients, (forms, single.columns[:, 0])), shape=(len(single), own))
+        )
+    mix(sp.vstack(blocks, format="csr"))
+    return signatures, alone
+
+
+def _whole_multiples(columns: list[int], sizes: Floats) -> list[dict[int, int]]:
+    """One row of small whole numbers in proportion to `sizes`; failing that, one row for each size."""
+    if len(columns) == 1:
+        return [{columns[0]: 1}]
+    ratios = sizes / sizes[np.abs(sizes).argmin()]
+    fractions = [Fraction(ratio).limit_denominator(_LARGEST_STEP) for ratio in ratios]
+    steps = [int(fraction * math.lcm(*(f.denominator for f in fractions))) for fraction in fractions]
+    if max(map(abs, steps)) <= _LARGEST_STEP and np.allclose(list(map(float, fractions)), ratios, rtol=1e-11):
+        return [dict(zip(columns, steps, strict=True))]
+    by_size: dict[str, dict[int, int]] = {}
+    for column, ratio in zip(columns, ratios, strict=True):
+        by_size.setdefault(f"{ratio:.11e}", {})[column] = 1
+    return list(by_size.values())

@@ -1,0 +1,41 @@
+"""A few varied plans that the leader's own constraints allow, for checks and estimates."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochinvest.ground.frames import Floats
+from stochinvest.ground.polynomials import linear_rows
+from stochinvest.solve.backends import solve_program
+from stochinvest.solve.plan_space import own_program, with_level_constraints
+from stochinvest.solve.structure import Structure
+
+_OPEN_END = 100.0
+
+
+def sample_plans(structure: Structure, count: int = 6) -> list[Floats]:
+    """Values of the leader's columns: the least, the most, then random ones. The same on every call."""
+    program, own = own_program(structure), structure.problem.leader_width
+    if sum(len(task.instance.columns) for task in structure.tasks) in range(1, 2000):
+        program = with_level_constraints(structure, program)
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[:own] = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - _OPEN_END)[:own]
+    upper[:own] = np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + _OPEN_END)[:own]
+    boxed = replace(program, lower=lower, upper=upper, sign=1)
+    random = np.random.default_rng(0)
+    plans: dict[tuple[float, ...], Floats] = {}
+    for attempt in range(3 * count):
+        direction = np.zeros((1, program.width))
+        direction[0, :own] = (1, -1)[attempt] if attempt < 2 else random.normal(size=own)
+        point = solve_program(replace(boxed, objective=linear_rows(direction))).point
+        if point is None:
+            point = solve_program(replace(program, objective=linear_rows(0 * direction))).point
+        if point is None or len(plans) == count:
+            break
+        x = point[:own]
+        if plans and attempt % 2 == 0 and not program.integer.any():
+            x = (x + next(reversed(plans.values()))) / 2
+        plans.setdefault(tuple(np.round(x[structure.in_plan], 9)), x)
+    return list(plans.values())
