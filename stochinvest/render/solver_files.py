@@ -38,7 +38,7 @@ def write_solver_file(grounded: NamedProgram, path: Path, comments: Iterable[str
     """`path` ends in .mps or .lp. The comments, which must be single lines, come first."""
     suffix = path.suffix.lower()
     body = path.with_name(f"body-of-{path.stem[:20]}{suffix}")
-    highs = _loaded(grounded)
+    highs = _loaded(grounded, suffix)
     if highs.writeModel(str(body)) == highspy.HighsStatus.kError:
         raise OSError("HiGHS could not write the file")
     with path.open("wb") as file, body.open("rb") as written:
@@ -52,10 +52,16 @@ def write_solver_file(grounded: NamedProgram, path: Path, comments: Iterable[str
     body.unlink()
 
 
-def _loaded(grounded: NamedProgram) -> Any:
+def _loaded(grounded: NamedProgram, suffix: str) -> Any:
     program = grounded.program
     assert program.is_linear
     matrix, constant = program.rows.linear.tocsc(), program.rows.constant
+    cost, upper = program.objective.linear.toarray()[0], program.upper
+    if suffix == ".lp":
+        # An integer that only the list of integers names is a syntax error to some readers. Nothing
+        # reads it, so a bound, which names it in the list of bounds, changes nothing.
+        unread = program.integer & (np.diff(matrix.indptr) == 0) & (cost == 0) & (program.lower == 0)
+        upper = np.where(unread & (upper >= 1), 0.0, upper)
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("small_matrix_value", 1e-12)
@@ -67,9 +73,9 @@ def _loaded(grounded: NamedProgram) -> Any:
         int(highspy.MatrixFormat.kColwise),
         program.sign,
         float(program.objective.constant[0]),
-        program.objective.linear.toarray()[0],
+        cost,
         program.lower,
-        program.upper,
+        upper,
         program.row_lower - constant,
         program.row_upper - constant,
         matrix.indptr,

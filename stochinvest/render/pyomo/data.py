@@ -52,7 +52,11 @@ def _set(declared: Set, out: Statements, printer: Printer) -> None:
         )
         out.component(declared, "Set", initialize=listed, dimen="1")
     else:
-        out.ruled(declared, "Set", _members(source, printer), dimen="1")
+        own = _members(source, printer)
+        if declared.domain:
+            loops, _ = out.printer.loops(declared.domain)
+            own = enclosed(Chain((prefixed(f"{printer.key(declared.domain)}: ", own), *loops)), "{", "}")
+        out.component(declared, "Set", initialize=own, dimen="1")
     if within and not (isinstance(source, Filter) and e.binders(source.clauses)[0].over == within):
         member = e.Binder(fresh_name("i", printer.scope), e.SetRef(declared, e.indices(declared.domain)))
         (loop,), inside = printer.loops((member,))

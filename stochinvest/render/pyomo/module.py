@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ast
 import contextlib
+import inspect
 import types
 from collections.abc import Mapping
 from pathlib import Path, PurePath
@@ -14,7 +16,8 @@ from stochinvest.algebra.model import Check, Column, Declaration, Model, Param, 
 from stochinvest.algebra.terms import difference, let_terms
 from stochinvest.algebra.text import number_text
 from stochinvest.data.cells import normalize
-from stochinvest.errors import Span, error
+from stochinvest.errors import Span, error, nearest
+from stochinvest.ground import spelling
 from stochinvest.ground.binding import bind_derived
 from stochinvest.ground.store import Store
 from stochinvest.reformulate.derivation import Derivation, Origin
@@ -120,6 +123,7 @@ def _render(
     return _TEMPLATES.get_template("module.py.jinja").render(
         model=source,
         conditions=derivation.conditions,
+        spelling=_spelling_rules() if "case" in printer.helpers else "",
         functions=functions,
         reports=out.take(),
         helpers=printer.helpers,
@@ -139,6 +143,14 @@ def _render(
             layout.statement("return ", _dict({v.name: printer.component(v) for v in source.variables}))
         ),
     )
+
+
+def _spelling_rules() -> str:
+    """Our own code for telling a misspelt name, so that the module refuses just what we refuse."""
+    source = inspect.getsource(spelling)
+    imports = [node for node in ast.parse(source).body if isinstance(node, ast.Import | ast.ImportFrom)]
+    rules = "\n".join(source.splitlines()[imports[-1].end_lineno :]).strip()
+    return f"{rules}\n\n\n{inspect.getsource(nearest).strip()}"
 
 
 def _notes(derivation: Derivation) -> dict[str, str]:

@@ -22,7 +22,7 @@ _MODEL_ATTRIBUTES = """
     set_suffix_value set_value solutions statistics to_dense_data transfer_attributes_from type unfix_all_vars
     valid_model_component valid_problem_types values write
 """
-_DECORATORS = "Set Param Expression Constraint SOSConstraint"
+_DECORATORS = "Param Expression Constraint SOSConstraint"
 # Pyomo's solvers take components of these names for places to put their results.
 _SUFFIXES = "dual rc slack"
 TAKEN_BY_PYOMO = frozenset(f"{_MODEL_ATTRIBUTES} {_DECORATORS} {_SUFFIXES}".split())
@@ -59,7 +59,7 @@ class Components:
         listed = list(names)
         self._names = Names((*listed, *TAKEN_BY_PYOMO))
         clashes = (name for name in listed if name in TAKEN_BY_PYOMO or name.startswith("_"))
-        self.renamed = {name: self.fresh(f"{name}_") for name in clashes}
+        self.renamed = {name: self._names.fresh(f"{name}_") for name in clashes}
 
     def __getitem__(self, name: str) -> str:
         return self.renamed.get(name, name)

@@ -13,7 +13,7 @@ from stochinvest.render.pyomo.expressions import Printer
 from stochinvest.render.pyomo.layout import INDENT, Code, call, quoted
 from stochinvest.render.pyomo.names import identifier, is_attribute, reference
 
-_DIRECT_KEYWORD = {"Set": "initialize", "Param": "initialize", "Expression": "expr", "Constraint": "expr"}
+_DIRECT_KEYWORD = {"Param": "initialize", "Expression": "expr", "Constraint": "expr"}
 
 
 class Statements:

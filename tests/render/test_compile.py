@@ -1,0 +1,199 @@
+"""`stochinvest compile`, and its output run without stochinvest."""
+
+import csv
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import highspy
+import pytest
+from click.testing import CliRunner
+
+from stochinvest.cli import main
+
+ROOT = Path(__file__).parents[2]
+FIXTURES = ROOT / "tests" / "fixtures"
+with (FIXTURES / "published" / "expected.csv").open() as file:
+    PUBLISHED = {row["model"]: row for row in csv.DictReader(file)}
+MARKETS = [
+    (model, case)
+    for model in ("day_ahead", "stocmc", "convmc")
+    for case in ("ties", "two_node_small", "rts24_small")
+]
+WITHOUT_STOCHINVEST = (
+    "import runpy, sys; sys.modules['stochinvest'] = None; del sys.argv[0];"
+    "runpy.run_path(sys.argv[0], run_name='__main__')"
+)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def compile_(*arguments, status=0):
+    result = CliRunner().invoke(main, ["compile", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def compile_text(text, *arguments, status=0):
+    Path("small.smc").write_text(text, encoding="utf-8")
+    return compile_("small.smc", *arguments, status=status)
+
+
+def best_profit(model, case):
+    with (FIXTURES / "expected" / f"{case}.{model}.csv").open() as file:
+        return pytest.approx(float(next(csv.DictReader(file))["profit"]), rel=1e-6, abs=1)
+
+
+def printed(output):
+    return dict(re.findall(r"^(\S.*?)(?::| =) (.*)$", output, re.MULTILINE))
+
+
+def run_module(path, capsys, *arguments):
+    status = runpy.run_path(path)["main"](list(map(str, arguments)))
+    output = capsys.readouterr()
+    return printed(output.out) | {"exit": status, "stderr": output.err}
+
+
+def optimum_of(path):
+    highs = highspy.Highs()
+    highs.silent()
+    assert highs.readModel(path) == highspy.HighsStatus.kOk
+    highs.setOptionValue("mip_rel_gap", 0.0)
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue()
+
+
+@pytest.mark.parametrize(("model", "case"), MARKETS)
+def test_the_module_finds_the_optimum_without_stochinvest(model, case):
+    assert compile_(model).stdout == f"wrote {model}.py\n"
+    command = [sys.executable, "-c", WITHOUT_STOCHINVEST, f"{model}.py", FIXTURES / "cases" / case]
+    result = printed(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+    assert result["status"] == "optimal_if_bounds_hold"
+    assert float(result["objective"]) == best_profit(model, case)
+
+
+@pytest.mark.parametrize("out", ["x.mps", "x.lp"])
+@pytest.mark.parametrize(("model", "case"), MARKETS)
+def test_highs_alone_finds_the_optimum(model, case, out):
+    assert "  estimated " in compile_(model, "--data", FIXTURES / "cases" / case, "-o", out).stderr
+    assert optimum_of(out) == best_profit(model, case)
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_kkt_modules_solve_published_problems(name, capsys):
+    assert compile_(FIXTURES / "published" / f"{name}.smc", "--reformulation", "kkt").stderr == ""
+    result, expected = run_module(f"{name}.py", capsys), PUBLISHED[name]
+    if expected["status"] == "optimal":
+        assert (result["status"], result["exit"]) == ("optimal", 0)
+        assert float(result["objective"]) == pytest.approx(float(expected["objective"]), abs=1e-5)
+    else:
+        assert result["exit"] == 1
+        assert result["status"] in (
+            expected["status"],
+            "unknown" if expected["status"] == "unbounded" else None,
+        )
+
+
+def test_kkt_with_big_ms_is_for_highs(capsys):
+    assert (
+        "estimated" in compile_("quantity_bid", "--reformulation", "kkt", "--complementarity", "big-m").stderr
+    )
+    result = run_module("quantity_bid.py", capsys, "--solver", "highs")
+    assert (result["status"], float(result["objective"])) == ("optimal_if_bounds_hold", pytest.approx(20_000))
+    compile_("quantity_bid", "--reformulation", "kkt", "-o", "bid.mps")
+    assert optimum_of("bid.mps") == pytest.approx(20_000)
+
+
+def test_a_margin_that_leaves_no_solution_is_widened(capsys):
+    compile_("day_ahead", "--data", FIXTURES / "cases" / "ties", "--set", "big_m_margin=0.004")
+    result = run_module("day_ahead.py", capsys)
+    assert "trying again with big_m_margin = 0.04" in result["stderr"]
+    assert result["status"] == "optimal_if_bounds_hold"
+    hopeless = run_module("day_ahead.py", capsys, "--set", "big_m_margin=1e-7")
+    assert (hopeless["status"], hopeless["exit"]) == ("unknown", 1)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("var x integer <= 2.5; var y >= 3; maximize z: x + 1; report r = y;", {"objective": "3", "r": "3"}),
+        ("var x >= 0; maximize z: x;", {"status": "unbounded"}),
+        ("var x integer >= 0; c: x >= 1; maximize z: x;", {"status": "unbounded"}),
+        ("var x >= 0; c: x <= -1; maximize z: x;", {"status": "infeasible"}),
+        ("var x >= 0; var y >= 2, <= 1; minimize z: x;", {"status": "infeasible"}),
+        ("set E = {}; var x[E]; c: sum(i in E, x[i]) >= 1; minimize z: 0;", {"status": "infeasible"}),
+        ("set E = {}; var x[E]; c: sum(i in E, x[i]) <= 1; minimize z: 4;", {"objective": "4"}),
+        ("var x >= 1; minimize z: 4;", {"status": "optimal", "objective": "4", "x": "1"}),
+        ("var slack >= 1; var rc >= 2; minimize name: slack + rc;", {"objective": "3", "slack": "1"}),
+    ],
+)
+def test_statuses_of_the_script(text, expected, solver, capsys):
+    compile_text(text)
+    assert run_module("small.py", capsys, "--solver", solver).items() >= expected.items()
+
+
+@pytest.mark.parametrize("out", ["out.py", "out.mps", "out.lp"])
+def test_only_generated_files_are_overwritten(out):
+    text = "param p = 1; var x >= p; minimize z: x;"
+    compile_text(text, "-o", out)
+    first = Path(out).read_text()
+    compile_text(text, "-o", out, "--set", "p=2")
+    assert Path(out).read_text() != first
+    Path(out).write_text("my own work\n" + first)
+    assert "was not generated by stochinvest" in compile_text(text, "-o", out, status=2).stderr
+    assert Path(out).read_text() == "my own work\n" + first
+
+
+def test_edits_to_a_generated_module_are_kept():
+    compile_("quantity_bid", "--reformulation", "kkt")
+    with open("quantity_bid.py", "a") as file:
+        file.write("# mine\n")
+    assert "has been edited" in compile_("quantity_bid", "--reformulation", "kkt", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("stocmc -o x.txt", "must end in .py, .mps or .lp"),
+        ("stocmc -o x.mps", "give a case folder"),
+        ("stocmc --set vol=1", "did you mean `voll`?"),
+        ("stocmc --set voll=much", "`much` is not a number"),
+        ("stocmc --complementarity sos1", "add `--reformulation kkt`"),
+        ("quantity_bid --reformulation kkt --complementarity sos1 -o x.lp", "without SOS1"),
+        ("quantity_bid", "offered"),
+    ],
+)
+def test_refusals_leave_nothing_behind(arguments, message):
+    assert message in compile_(*arguments.split(), status=2).stderr
+    assert list(Path().iterdir()) == []
+
+
+def test_a_module_that_would_hide_another_is_warned_of():
+    assert (
+        "hides the Python module `random`"
+        in compile_text("var x >= 0; minimize z: x;", "-o", "random.py").stderr
+    )
+
+
+def test_the_manual_shows_real_output(capsys):
+    manual = (ROOT / "docs" / "compile.md").read_text(encoding="utf-8")
+    Path("market.smc").write_text(re.search(r"```smc\n(.*?)```", manual, re.DOTALL)[1], encoding="utf-8")
+    sessions = re.findall(r"^\$ (.*)\n((?:[^$`].*\n)*)", manual, re.MULTILINE)
+    assert len(sessions) == 3
+    for command, output in sessions:
+        program, name, *arguments = shlex.split(command)
+        if program == "stochinvest":
+            assert compile_(*arguments).output == output
+        else:
+            runpy.run_path(name)["main"](arguments)
+            assert capsys.readouterr().out == output
+    excerpt = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
+    assert excerpt in Path("market.py").read_text(encoding="utf-8")
