@@ -1,6 +1,6 @@
 """StocMC on the 24-node case, from the tables to an MPS file: `compile` beside Pyomo, as whole processes.
 
-Run: python benchmarks/compile_speed.py
+Run: python benchmarks/compile_speed.py [RUNS]
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from pathlib import Path
 
 from measure import measure
 
-RUNS = 3
+RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 3
 COPIES = 10
 HERE = Path(__file__).resolve().parent
 CASE = HERE.parent / "tests" / "fixtures" / "cases" / "rts24"

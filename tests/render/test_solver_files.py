@@ -36,7 +36,8 @@ maximize z: a + b + c - d + f + g / 3 + j + 0.1;
 WORDS = "inflow nan e1 E free end bounds st max bin gen obj Obj NAME RHS ROWS OBJSENSE MARKER"
 WORDS += " λ lambda µ μ 風"
 NAMES = f"""
-set I = {{"a b", a_b, "a,b", "Sjælland", "北", "-1", "x)(", "a\\b: <= *", "{"long" * 99}1", "{"long" * 99}2"}};
+set I = {{"a b", a_b, "a,b", "Sjælland", "北", "-1", "x)(",
+    "a\\b: <= *", "{"long" * 99}1", "{"long" * 99}2"}};
 set J = {{"{"wide" * 20}1", "{"wide" * 20}2"}};
 var x[i in I] >= 0, <= ord(i);
 var y[J, J, J, J, J] >= 0;

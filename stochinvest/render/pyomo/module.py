@@ -16,7 +16,7 @@ from stochinvest.algebra.model import Check, Column, Declaration, Model, Param, 
 from stochinvest.algebra.terms import difference, let_terms
 from stochinvest.algebra.text import number_text
 from stochinvest.data.cells import normalize
-from stochinvest.errors import Span, error, nearest
+from stochinvest.errors import Span, error
 from stochinvest.ground import spelling
 from stochinvest.ground.binding import bind_derived
 from stochinvest.ground.store import Store
@@ -149,8 +149,7 @@ def _spelling_rules() -> str:
     """Our own code for telling a misspelt name, so that the module refuses just what we refuse."""
     source = inspect.getsource(spelling)
     imports = [node for node in ast.parse(source).body if isinstance(node, ast.Import | ast.ImportFrom)]
-    rules = "\n".join(source.splitlines()[imports[-1].end_lineno :]).strip()
-    return f"{rules}\n\n\n{inspect.getsource(nearest).strip()}"
+    return "\n".join(source.splitlines()[imports[-1].end_lineno :]).strip()
 
 
 def _notes(derivation: Derivation) -> dict[str, str]:

@@ -70,12 +70,12 @@ def _plan(derivation: Derivation) -> Iterator[tuple[Section, Iterable[Declared]]
         yield Section(f"level_{level.name}", f"{summary} {level.description}".strip()), members
     bits, written = [step.bits for step in derivation.expansions], set(source.data)
     yield (
-        Section("big_ms", "Bounds that the linear form needs. The optimum is exact only if they hold."),
-        (declared for declared in model.data if declared not in written and declared not in bits),
-    )
-    yield (
         Section("binary_expansions", "Integers that are multiplied by variables, written in binary digits."),
         (part for step in derivation.expansions for part in (step.bits, step.digits, step.definition)),
+    )
+    yield (
+        Section("big_ms", "Bounds that the linear form needs. The optimum is exact only if they hold."),
+        (declared for declared in model.data if declared not in written and declared not in bits),
     )
     yield (
         Section("products", "Each product of a binary and a factor, as a variable held between big-Ms."),
