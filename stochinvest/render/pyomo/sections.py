@@ -6,7 +6,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from stochinvest.algebra import expressions as e
-from stochinvest.algebra.model import Check, Complementarity, Constraint, Let, Param, Set, Variable
+from stochinvest.algebra.model import (
+    Check,
+    Complementarity,
+    Constraint,
+    Declaration,
+    Let,
+    Param,
+    Set,
+    Variable,
+)
 from stochinvest.algebra.rewrite import walk
 from stochinvest.reformulate.derivation import Derivation
 from stochinvest.render.pyomo.decisions import report_only
@@ -56,7 +65,7 @@ def _is_the_leaders(declared: Declared, reads: list[Variable | Let], number: int
     return number > 1
 
 
-def _plan(derivation: Derivation) -> Iterator[tuple[Section, Iterable[Declared]]]:
+def _plan(derivation: Derivation) -> Iterator[tuple[Section, Iterable[Declaration]]]:
     source, model = derivation.source, derivation.result
     yield (
         Section("data", "Sets, parameters and the checks on them."),
