@@ -1,0 +1,1 @@
+"""Comparing a dual written by hand, as an ordinary model, with the derived one."""

@@ -1,0 +1,130 @@
+"""Sample plans, the levels' solutions under them, and each check in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stochinvest.algebra.text import number_text
+from stochinvest.audit.checks.bench import Bench, Sample
+from stochinvest.audit.checks.big_ms import LinearChecks
+from stochinvest.audit.checks.duals import DualChecks
+from stochinvest.audit.checks.findings import Checks, Finding, Size
+from stochinvest.audit.checks.revenue import RevenueCheck
+from stochinvest.audit.stages import Stages
+from stochinvest.ground.frames import Floats
+from stochinvest.ground.levels import Problem, ground_problem
+from stochinvest.ground.program import ground_program
+from stochinvest.ground.store import Store
+from stochinvest.solve.clearing import Clearer
+from stochinvest.solve.highs import SolverFailure
+from stochinvest.solve.sampling import sample_plans
+from stochinvest.solve.structure import find_structure
+
+_PLANS = 5
+_MOST_NAMED = 6
+
+
+def run_checks(stages: Stages, store: Store) -> Checks:
+    """`store` has the final model's data. Plans and the levels' optima owe nothing to the derivation."""
+    final = stages.final
+    problem = ground_problem(final.source, store)
+    structure = find_structure(problem, problem.leader.program, separable=False, pessimistic=False)
+    bench, clearers = Bench(final, store), [Clearer(task) for task in structure.tasks]
+    levels = [DualChecks(step, bench) for step in final.levels]
+    targets = dict.fromkeys(removal.target for removal in final.removals)
+    revenues = [RevenueCheck(target, stages.exact, bench) for target in targets]
+    findings = [
+        *(f for level in levels for f in (level.optimum, level.transpose)),
+        *(r.finding for r in revenues),
+    ]
+    linear = None
+    if not stages.refusal and (levels or final.products):
+        linear = LinearChecks(bench, levels, structure.in_plan, coupled=bool(structure.coupled.any()))
+        findings += (linear.agreement, linear.big_ms) if final.big_ms else (linear.agreement,)
+    plans: list[tuple[str, str]] = []
+    try:
+        for x in sample_plans(structure, 3 * _PLANS) if findings else ():
+            sample = Sample(len(plans) + 1, np.zeros(bench.columns.size))
+            plans.append((_described(x, problem), _clear(x, clearers, problem, bench, sample.point)))
+            if not plans[-1][1]:
+                _check(sample, levels, revenues, linear)
+            if sum(not why_not for _, why_not in plans) == _PLANS:
+                break
+    except SolverFailure as failure:
+        findings.append(Finding("The solver finishes the checks"))
+        findings[-1].fail(len(plans), str(failure))
+    return Checks(
+        tuple(plans), tuple(findings), tuple(linear.usages if linear else ()), tuple(_sizes(problem, bench))
+    )
+
+
+def _check(
+    sample: Sample, levels: list[DualChecks], revenues: list[RevenueCheck], linear: LinearChecks | None
+) -> None:
+    solved = [level.check_optimum(sample) for level in levels]
+    for level in levels:
+        level.check_transpose(sample)
+    for revenue in revenues if all(solved) else ():
+        revenue.check(sample)
+    if linear:
+        linear.check(sample)
+
+
+def _clear(x: Floats, clearers: list[Clearer], problem: Problem, bench: Bench, point: Floats) -> str:
+    """Put the plan and the levels' solutions in `point`, or say why there are none."""
+    written = np.zeros(problem.leader.columns.size)
+    written[: len(x)] = x
+    for clearer, instance in zip(clearers, problem.instances, strict=True):
+        optima, failure = clearer.solve(x)
+        if failure:
+            return f"`{instance.stages[len(optima)].name}` is {failure}"
+        written[instance.columns[: instance.variable_count]] = optima[-1].values[: instance.variable_count]
+    for variable, values in problem.leader.columns.split(written).items():
+        point[bench.columns.slices[variable]] = values
+    return ""
+
+
+def _described(x: Floats, problem: Problem) -> str:
+    used = np.flatnonzero(np.round(x, 9))
+    named = [
+        f"`{problem.leader.columns.name(i)}` = {number_text(float(f'{x[i]:.6g}'))}"
+        for i in used[:_MOST_NAMED]
+    ]
+    more = [f"and {len(used) - _MOST_NAMED} more"] if len(used) > _MOST_NAMED else []
+    return ", ".join(named + more) or "none"
+
+
+def _sizes(problem: Problem, bench: Bench) -> Iterator[Size]:
+    if stages := [instance.stages[-1] for instance in problem.instances]:
+        yield Size(
+            f"The levels, as {len(stages)} LP{'s' * (len(stages) > 1)}",
+            sum(stage.matrix.shape[0] for stage in stages),
+            sum(stage.matrix.shape[1] for stage in stages),
+            0,
+            sum(stage.matrix.nnz for stage in stages),
+            (
+                _range([stage.matrix.data for stage in stages]),
+                _range([stage.cost.base for instance in problem.instances for stage in instance.stages]),
+                _range([limit.base for stage in stages for limit in (stage.lower, stage.upper)]),
+            ),
+        )
+    program = ground_program(bench.derivation.result, bench.store).program
+    matrix, costs = (
+        [p.coefficients for p in rows.parts() if p.degree] for rows in (program.rows, program.objective)
+    )
+    yield Size(
+        "The single-level model",
+        program.rows.height,
+        program.width,
+        int(program.integer.sum()),
+        sum(map(len, matrix)),
+        (_range(matrix), _range(costs), _range([program.rows.constant, program.lower, program.upper])),
+    )
+
+
+def _range(arrays: list[Floats]) -> tuple[float, float] | None:
+    sizes = np.abs(np.concatenate(arrays))
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    return (float(sizes.min()), float(sizes.max())) if len(sizes) else None

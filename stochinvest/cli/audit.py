@@ -1,0 +1,59 @@
+"""`stochinvest audit`."""
+
+import io
+import shutil
+import sys
+from pathlib import Path
+from typing import Literal
+
+import click
+
+from stochinvest.cli.options import data_option, model_argument, set_option, warn
+
+
+@click.command("audit")
+@model_argument
+@data_option
+@click.option(
+    "-o", "--out", type=click.Path(path_type=Path), metavar="FILE", help="Write .html, .tex, .md or .txt."
+)
+@click.option(
+    "--reformulation",
+    type=click.Choice(["strong-duality", "kkt"]),
+    help="By default strong duality, or KKT where that gives no linear model.",
+)
+@click.option("--against", metavar="MINE.smc", help="Compare a dual that you wrote with the derived one.")
+@set_option
+def command(
+    model: str,
+    data: Path | None,
+    out: Path | None,
+    reformulation: Literal["strong-duality", "kkt"] | None,
+    against: str | None,
+    settings: dict[str, str],
+) -> None:
+    """Show how the single-level model is derived and, with --data, check it.
+
+    MODEL is a .smc file or the name of a shipped model. A failed check or a difference exits with 1.
+    """
+    from stochinvest.audit import audit_model, format_of
+    from stochinvest.language.loading import load_model
+    from stochinvest.render.documents.terminal import to_terminal
+
+    if out:
+        format_of(out)
+    loaded, mine = load_model(model), None if against is None else load_model(against)
+    audit = audit_model(loaded, data, reformulation=reformulation, against=mine, settings=settings)
+    warn(audit.warnings)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Mathematics does not fit the code page that Windows gives a pipe.
+        sys.stdout.reconfigure(encoding="utf-8")
+    if out:
+        audit.save(out)
+        click.echo(f"Wrote {out}, with {len(audit.document.equations)} equations.")
+    else:
+        width = min(max(shutil.get_terminal_size((100, 0)).columns, 60), 120)
+        click.echo(to_terminal(audit.document, width), nl=False)
+    for problem in audit.problems:
+        click.echo(problem.render("failed"), err=True)
+    sys.exit(0 if audit.passed else 1)

@@ -1,0 +1,1 @@
+"""Indexed algebra as mathematics: one layout, written as plain text, LaTeX or MathML."""
