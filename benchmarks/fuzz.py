@@ -26,7 +26,8 @@ MARKETS = ("convmc", "stocmc", "day_ahead")
 
 TOKEN = re.compile(r'#.*|"[^"\n]*"|[\w.]+|[<>=!]=|\S')
 WORDS = [
-    *"; , : ( ) [ ] { } \" ' $ .. = == <= >= < != + - * / ^ ** =e= λ \\ in where if else not dual".split(" "),
+    *";,:()[]{}\"'$=<+-*/^λ",
+    *("..", "==", "<=", ">=", "!=", "**", "=e=", "in", "where", "if", "else", "not", "dual"),
     *("level", "var", "let", "binary", "integer", "default 0", "maximize", "sum", "0", "1e308", '""'),
 ]
 WRAPPERS = [

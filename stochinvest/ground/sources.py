@@ -59,11 +59,10 @@ class Sources:
             hint = f"rename it to `{wanted}`, or to something unlike it if the default is meant"
             raise _read_at(source, f"{missing}, but there is `{typo}`", place, hint)
         suspects = [name for name in unread if is_similar(normalize(wanted), name)]
-        # A table that gives the model nothing was probably meant to give it this.
         if table is not None and what == "column" and not any(map(table.has, self._values[table.name])):
-            suspects = unread
-        if suspects:
-            self._warn(missing, place, f"the model does not read `{'`, `'.join(suspects[:6])}`")
+            self._warn(missing, place, f"nothing is read from this table, which has {_listed(table.columns)}")
+        elif suspects:
+            self._warn(missing, place, f"the model does not read {_listed(suspects)}")
         elif table is None and (stray := self._stray_file(source)):
             self._warn(missing, place, _not_a_table(stray))
         return None
@@ -87,7 +86,7 @@ class Sources:
         for column in (column for column in columns if not table.has(column)):
             hint = did_you_mean(column, self._unread_columns(table))
             if hint is None:
-                hint = f"it has `{'`, `'.join(table.columns[:12])}`" if table.columns else "it is empty"
+                hint = f"it has {_listed(table.columns)}"
                 if column in source.keys:
                     hint += f"; to use other key columns, write `from {source.table}.{source.column} by (…)`"
             raise _read_at(source, f"there is no {_kind(table)} `{column}`", table.origin, hint)
@@ -111,6 +110,10 @@ class Sources:
 
 def _kind(table: Table) -> str:
     return "value" if table.name == "case" else "column"
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names[:12]) or "nothing"
 
 
 def _not_a_table(file: str) -> str:

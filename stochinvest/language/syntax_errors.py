@@ -95,12 +95,12 @@ def _cut_short(failure: Failure) -> Recovery | None:
     in_table = bool(opened) and opened[-1].text == "{"
     follows = _is_next(text, found.start) and (_starts_line(text, found.start) or failure.can_end)
     if before and (not found.text or ((found.text == "}" or follows) and not in_table)):
-        if len(before) == 1 and found.text and not _starts_line(text, found.start):
+        if len(before) == 1 and not (failure.can_end or _starts_line(text, found.start)) and found.text:
             return None
         if failure.can_end:
             end = Span(failure.source, before[-1].end, before[-1].end + 1)
             return Recovery(Diagnostic("a `;` is missing at the end of this statement", end), found.start)
-        if failure.keyword == "level" and not opened:
+        if failure.keyword == "level" and len(before) > 1 and not opened:
             problem = Diagnostic("a `{` is missing after this", before[-1], _form(failure))
             return Recovery(problem, found.start, enters_level=bool(found.text))
         return Recovery(_unfinished(before), found.start)

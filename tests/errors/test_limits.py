@@ -82,7 +82,8 @@ REFUSED = {
         "nested more than 20",
     ),
     "include bomb": (
-        {"m.smc": 'include "0.smc";', "12.smc": ""} | {f"{i}.smc": f'include "{i + 1}.smc";' * 9 for i in range(12)},
+        {"m.smc": 'include "0.smc";', "12.smc": ""}
+        | {f"{i}.smc": f'include "{i + 1}.smc";' * 9 for i in range(12)},
         "more than 1,000 times",
     ),
     "set size": ("set T = 1..1e15;" + GOAL, "past the limit of 1,000,000"),
@@ -94,7 +95,10 @@ REFUSED = {
     "domain": ("set T = 1..4400; var x[T, T, T, T];" + GOAL, "past the limit of 20,000,000"),
     "sum": ("set T = 1..100000; param a = sum(T, T, 1);" + GOAL, "past the limit of 20,000,000"),
     "many variables": ("set T = 1..1000;" + lines("var x{i}[T, T];", 500) + GOAL, "20,000,000 elements"),
-    "many parameters": ("set T = 1..1000;" + lines("param a{i}[T, T] = 1;", 500) + GOAL, "20,000,000 elements"),
+    "many parameters": (
+        "set T = 1..1000;" + lines("param a{i}[T, T] = 1;", 500) + GOAL,
+        "20,000,000 elements",
+    ),
     "long rows": (
         "set T = 1..1000;" + lines("var x{i};", 500) + f"c[T, T]: {added('x{i}', 500)} <= 1;" + GOAL,
         "50,000,000 terms",
@@ -112,16 +116,18 @@ REFUSED = {
         "the model has more than",
     ),
     "lags through lets": (
-        "set T = 1..2; var a0[T];" + lines("let a{i}[t in T] = a{last}[prevw(t)];", 2000)
+        "set T = 1..2; var a0[T];"
+        + lines("let a{i}[t in T] = a{last}[prevw(t)];", 2000)
         + "minimize goal: a2000[1];",
         "nested too deeply",
     ),
     "indices that double through lets": (
-        "set T = 1..2; var a0[T];" + lines("let a{i}[t in T] = a{last}[if t > 1 then t else t];", 60)
+        "set T = 1..2; var a0[T];"
+        + lines("let a{i}[t in T] = a{last}[if t > 1 then t else t];", 60)
         + "minimize goal: a60[1];",
         "nested too deeply",
     ),
-}  # fmt: skip
+}
 
 ACCEPTED = {
     "10,000 terms": (
@@ -146,27 +152,40 @@ ACCEPTED = {
         10_000,
         50_005_000,
     ),
-    "a chain of lets": ("var a0;" + lines("let a{i} = a{last} + a0;", 2000) + "minimize goal: a2000;", 1, 2001),
+    "a chain of lets": (
+        "var a0;" + lines("let a{i} = a{last} + a0;", 2000) + "minimize goal: a2000;",
+        1,
+        2001,
+    ),
     "a chain of lets in a level": (
-        "var y binary; level m { var a0 >= y, <= 2;" + lines("let a{i} = a{last} + a0;", 2000)
+        "var y binary; level m { var a0 >= y, <= 2;"
+        + lines("let a{i} = a{last} + a0;", 2000)
         + "minimize cost: a2000; } minimize goal: cost;",
         None,
         2001,
     ),
     "a chain of parameters": (
-        "param a0 = 0;" + lines("param a{i} >= 0 = a{last} + 1;", 2000)
+        "param a0 = 0;"
+        + lines("param a{i} >= 0 = a{last} + 1;", 2000)
         + "var y binary; level m { var x >= y, <= a2000; minimize cost: a2000 * x; } minimize goal: cost;",
         None,
         2000,
     ),
     "a chain of nonlinear lets for a report": (
-        "var x; let a0 = abs(x);" + lines("let a{i} = a{last} + 1;", 2000) + "report r = a2000; minimize goal: x;",
+        "var x; let a0 = abs(x);"
+        + lines("let a{i} = a{last} + 1;", 2000)
+        + "report r = a2000; minimize goal: x;",
         1,
         1,
     ),
     "the deepest nesting": (
-        "param p = 1; var y binary; level m { var x >= y, <= 2; minimize cost: x * " + "abs(" * 90 + "p" + ")" * 90
-        + " + " + "if p > 2 then 0 else " * 90 + "x; } minimize goal: cost;",
+        "param p = 1; var y binary; level m { var x >= y, <= 2; minimize cost: x * "
+        + "abs(" * 90
+        + "p"
+        + ")" * 90
+        + " + "
+        + "if p > 2 then 0 else " * 90
+        + "x; } minimize goal: cost;",
         None,
         2,
     ),
@@ -176,7 +195,7 @@ ACCEPTED = {
         1000,
         1,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", REFUSED)

@@ -49,7 +49,8 @@ def test_a_set_takes_the_order_of_first_mention():
 
 def test_ragged_sets_keep_their_own_order_when_rows_are_mixed():
     store = bound(
-        "set R[N] from tree.outcome; param w[n in N, R[n]] from tree.w; param v[n in N, r in R[n]] = w[n, r] + ord(r);",
+        """set R[N] from tree.outcome; param w[n in N, R[n]] from tree.w;
+           param v[n in N, r in R[n]] = w[n, r] + ord(r);""",
         tree={"node": ["1", "b", "1", "b"], "outcome": ["hi", "lo", "lo", "hi"], "w": [10, 20, 30, 40]},
     )
     assert values(store) == [("b,lo", 21), ("b,hi", 42), ("1,hi", 11), ("1,lo", 32)]

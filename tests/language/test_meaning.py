@@ -109,32 +109,50 @@ def test_expression(expression, expected):
     ("text", "expected"),
     [
         ("param v[k in K] = ord(k);", {"n3": 1, "n1": 2}),
-        ("param v[s in S, r in R[s]] = ord(r);", {"dry,low": 1, "dry,mid": 2, "wet,high": 1, "wet,mid": 2, "wet,low": 3}),
+        (
+            "param v[s in S, r in R[s]] = ord(r);",
+            {"dry,low": 1, "dry,mid": 2, "wet,high": 1, "wet,mid": 2, "wet,low": 3},
+        ),
         ("param v[s in S, q in Q[s]] = ord(q);", {"dry,mid": 1, "wet,low": 1, "wet,high": 2}),
         ("param v[s in S] = sum(q in Q[s], r in R[s] where r == prevw(q), ord(r));", {"dry": 2, "wet": 4}),
         ("param v[g in G where cap[g] < 100] = cap[g];", {"gas": 90, "wind": 10}),
         ("set B = {g in G where cap[g] >= 90}; param v[b in B] = cap[b];", {"coal": 400, "gas": 90}),
-        ("set A[n in N] = {g in G where bus[g] == n}; param v[n in N] = card(A[n]);", {"n1": 2, "n2": 0, "n3": 1}),
-        ("set U[s in S] = 2..card(R[s]); param v[s in S, u in U[s]] = u;", {"dry,2": 2, "wet,2": 2, "wet,3": 3}),
+        (
+            "set A[n in N] = {g in G where bus[g] == n}; param v[n in N] = card(A[n]);",
+            {"n1": 2, "n2": 0, "n3": 1},
+        ),
+        (
+            "set U[s in S] = 2..card(R[s]); param v[s in S, u in U[s]] = u;",
+            {"dry,2": 2, "wet,2": 2, "wet,3": 3},
+        ),
         ("set U[S] = {x, y}; param v[s in S] = card(U[s]);", {"dry": 2, "wet": 2}),
         ("set E = {}; param v[E] = 1;", {}),
         ("set Y = {2030, 2025}; param v[y in Y] = y - 2020;", {"2030": 10, "2025": 5}),
         ("set Y = {2030, 2025}; param v[y in Y] = sum(z in Y where z <= y, 1);", {"2030": 2, "2025": 1}),
         ("set U = {1, 01, 1.0}; param v[u in U where u != 01] = ord(u);", {"1": 1, "1.0": 3}),
         ("set U = {-1, 0.5}; param v[u in U] = 2 * u;", {"-1": -2, "0.5": 1}),
-        ("set U = -1..1; param w[U] = {-1: 7, 0: 8, 1: 9}; param v[u in U where u != -1] = w[-1];", {"0": 7, "1": 7}),
+        (
+            "set U = -1..1; param w[U] = {-1: 7, 0: 8, 1: 9}; param v[u in U where u != -1] = w[-1];",
+            {"0": 7, "1": 7},
+        ),
         ('set U = {"north-1", in, NA,}; param v[u in U] = ord(u);', {"north-1": 1, "in": 2, "NA": 3}),
         ("param v[g in G] default cap[g] / 10 = {gas: 1};", {"coal": 40, "gas": 1, "wind": 1}),
         ("param v[S] default 3;", {"dry": 3, "wet": 3}),
-        ("param v[S, K] default 0 = {dry: {n1: 1}, (wet, n3): 2};", {"dry,n3": 0, "dry,n1": 1, "wet,n3": 2, "wet,n1": 0}),
-        ("param m[t in T] in T = nextw(t); param v[t in T] = load[m[m[t]]];", {"1": 30, "2": 40, "3": 10, "4": 20}),
+        (
+            "param v[S, K] default 0 = {dry: {n1: 1}, (wet, n3): 2};",
+            {"dry,n3": 0, "dry,n1": 1, "wet,n3": 2, "wet,n1": 0},
+        ),
+        (
+            "param m[t in T] in T = nextw(t); param v[t in T] = load[m[m[t]]];",
+            {"1": 30, "2": 40, "3": 10, "4": 20},
+        ),
         ("param hub in N = n3; param v = sum(g in G where bus[g] == hub, cap[g]);", {"": 10}),
         ("param g[G] = 2; param v = sum(g in G, g[g]);", {"": 6}),
         ("param λ = 2; param index = 3; param level = 4; param v = λ * index * level;", {"": 24}),
         ("let v[s in S] = 2 * ord(s);", {"dry": 2, "wet": 4}),
         ('param v = 1 # a comment with " and ;\n + 2 "a # description";;', {"": 3}),
     ],
-)  # fmt: skip
+)
 def test_declaration(text, expected):
     assert values(text) == list(expected.items())
 
