@@ -4,9 +4,19 @@
 `reduction`; `folder` joins the tree to its base case, and `summary` describes it.
 """
 
-from stochinvest.scenarios.folder import open_tree, tree_tables, write_tree
+from stochinvest.scenarios.folder import TREE_TABLES, open_tree, tree_tables, write_tree
 from stochinvest.scenarios.recipe import Recipe, load_recipe
 from stochinvest.scenarios.summary import summary
 from stochinvest.scenarios.tree import Tree, build_tree
 
-__all__ = ["Recipe", "Tree", "build_tree", "load_recipe", "open_tree", "summary", "tree_tables", "write_tree"]
+__all__ = [
+    "TREE_TABLES",
+    "Recipe",
+    "Tree",
+    "build_tree",
+    "load_recipe",
+    "open_tree",
+    "summary",
+    "tree_tables",
+    "write_tree",
+]

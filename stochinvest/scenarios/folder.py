@@ -28,6 +28,7 @@ _TREE_COLUMNS = {
     "outcomes": ["scenario", "outcome", "probability", "load"],
     "wind_actual": ["scenario", "outcome", "node", "output"],
 }
+TREE_TABLES = tuple(_TREE_COLUMNS)
 _TREE_KEYS = ("scenario", "outcome")
 _RECORD_HEADING = "# The recipe of this folder's scenario tree, as `stochinvest scenarios` ran it.\n"
 _COPY_MARK = "# The other tables are copies, and the next run into this folder replaces them.\n"

@@ -17,6 +17,11 @@ from stochinvest.errors import did_you_mean, error
 from stochinvest.scenarios.keys import FORMAT, Rule, checked, checked_value, rules
 
 _DISTRIBUTIONS = ("series", "histogram", "beta")
+_DESCRIPTIONS = {
+    "kappa": "Scale of the wind's forecast errors",
+    "load.peak": "Peak load (MW)",
+    "load.error_sd": "Standard deviation of the load's error (share of the forecast)",
+}
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,10 @@ class Recipe:
 
     def has_key(self, name: str) -> bool:
         return name in rules(self.document)
+
+    def describe(self, name: str) -> str:
+        """A key in words, for the axis of a plot. Most need none."""
+        return _DESCRIPTIONS.get(name, "")
 
     def override(self, overrides: Mapping[str, object]) -> Recipe:
         """This recipe with dotted keys replaced. Text is read as a TOML value where the key takes one."""

@@ -62,7 +62,7 @@ def test_keys_are_told_from_a_models_parameters(base):
 
 @pytest.mark.parametrize(
     ("setting", "message"),
-    [("kapa=1", "did you mean `kappa`"), ("kappa=0,5", "not '0,5'"), ("kappa", "is not KEY=VALUE")],
+    [("kapa=1", "did you mean `kappa`"), ("kappa=0,5", "not '0,5'"), ("kappa", "expected NAME=VALUE")],
 )
 def test_bad_settings(base, run, tmp_path, setting, message):
     assert message in run(base / "scenarios.toml", tmp_path / "out", setting, status=2)

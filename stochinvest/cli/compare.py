@@ -1,0 +1,106 @@
+"""`stochinvest compare`."""
+
+import re
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stochinvest.cli.options import data_option, set_option, solver_options
+
+_BATCHES = 10
+
+
+def _sweep(
+    context: click.Context, parameter: click.Parameter, given: tuple[str, ...]
+) -> tuple[str, tuple[str, ...]] | None:
+    if not given:
+        return None
+    if len(given) > 1:
+        raise click.BadParameter("only one name can be swept; hold the others with --set")
+    name, equals, values = given[0].partition("=")
+    if not equals or not name.strip():
+        raise click.BadParameter(f"expected NAME=A,B,C, not `{given[0]}`")
+    return name.strip(), tuple(value.strip() for value in values.split(","))
+
+
+def _tree_size(context: click.Context, parameter: click.Parameter, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"([1-9][0-9]{0,8}) *[xX×] *([1-9][0-9]{0,8})", text.strip())):
+        raise click.BadParameter(f"expected scenarios x outcomes, such as 200x50, not `{text}`")
+    return [int(count) for count in match.groups()]
+
+
+@click.command("compare")
+@click.argument("models", metavar="MODEL...", nargs=-1, required=True)
+@data_option
+@click.option("--recipe", type=Path, metavar="RECIPE.toml", help="Draw the case from this recipe instead.")
+@click.option(
+    "--sweep",
+    multiple=True,
+    callback=_sweep,
+    metavar="NAME=A,B,C",
+    help="Solve at each of these values of a scalar parameter or a recipe key.",
+)
+@set_option
+@click.option(
+    "--out-of-sample",
+    callback=_tree_size,
+    metavar="SxR",
+    help="Price the chosen plans on fresh trees of S scenarios with R outcomes each. Needs --recipe.",
+)
+@click.option(
+    "--batches", type=click.IntRange(min=2), metavar="N", help=f"How many fresh trees.  [default: {_BATCHES}]"
+)
+@solver_options
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, file_okay=False),
+    metavar="DIR",
+    help="Write CSV, plots and report.html here. An interrupted comparison resumes from here.",
+)
+def command(
+    models: tuple[str, ...],
+    data: Path | None,
+    recipe: Path | None,
+    sweep: tuple[str, tuple[str, ...]] | None,
+    settings: dict[str, str],
+    out_of_sample: list[int] | None,
+    batches: int | None,
+    out: Path | None,
+    **options: Any,
+) -> None:
+    """Solve several designs on one case or along a sweep, and set the results side by side.
+
+    Each MODEL is a .smc file or the name of a shipped model.
+    """
+    if batches and not out_of_sample:
+        raise click.UsageError("--batches needs --out-of-sample")
+    from stochinvest import study
+    from stochinvest.solve.driver import Options
+
+    say = partial(click.echo, err=True)
+    prepared = study.prepare(
+        models,
+        data=data,
+        recipe=recipe,
+        settings=settings,
+        sweep=study.Sweep(*sweep) if sweep else None,
+        options=Options(**options),
+    )
+    sampling = None
+    if out_of_sample:
+        sampling = study.Sampling(out_of_sample[0], out_of_sample[1], batches or _BATCHES)
+    try:
+        comparison = study.compare(prepared, study.Cache(out), sampling, say)
+    except KeyboardInterrupt:
+        say(f"\nInterrupted. {'The same command resumes.' if out else 'With --out, finished runs are kept.'}")
+        sys.exit(1)
+    click.echo(study.comparison_text(comparison))
+    if out:
+        study.write_comparison(comparison, out)
+        say(f"\nWrote {out / 'report.html'}")
+    sys.exit(0 if all(run.is_complete for run in comparison.runs) else 1)

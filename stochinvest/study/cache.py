@@ -1,0 +1,121 @@
+"""Finished solves, kept under a digest of everything that they depend on."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from stochinvest.algebra.model import Model, Param
+from stochinvest.data.case import Case
+from stochinvest.files import write_file
+from stochinvest.ground.binding import bind, scalar_names
+from stochinvest.ground.store import Store
+from stochinvest.solve.driver import Options, solve_case
+
+CACHE = "cache"
+_FORMAT = 1
+
+Key = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Solved:
+    """What is kept of a result: the JSON of `solve --json`, less what a comparison does not show."""
+
+    status: str
+    method: str
+    reason: str | None = None
+    objective: float | None = None
+    worst_objective: float | None = None
+    best_objective: float | None = None
+    bound: float | None = None
+    variables: dict[str, Any] = field(default_factory=dict)
+    reports: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether the levels leave a choice that changes the objective."""
+        return self.worst_objective != self.best_objective
+
+
+def entries(nested: Any, key: Key = ()) -> Iterator[tuple[Key, float | None]]:
+    """A variable's or report's values, each with its labels."""
+    if isinstance(nested, dict):
+        for label, branch in nested.items():
+            yield from entries(branch, (*key, label))
+    else:
+        yield key, nested
+
+
+class Cache:
+    """Solves each problem once. With an output folder, that holds from one process to the next."""
+
+    def __init__(self, out: Path | None = None) -> None:
+        self.folder = out and out / CACHE
+        self.reused = 0
+        self._known: dict[str, Solved] = {}
+
+    def solve(self, model: Model, case: Case, settings: Mapping[str, str], options: Options) -> Solved:
+        """Ctrl-C raises `KeyboardInterrupt`, and nothing is kept of that solve."""
+        digest = _digest(model, bind_scalars(model, case, settings), settings, options)
+        if solved := self._known.get(digest) or self._read(digest):
+            self.reused += 1
+        else:
+            result = solve_case(model, case, settings, replace(options, raise_interrupt=True)).to_dict()
+            solved = Solved(**{name: result[name] for name in Solved.__dataclass_fields__})
+            # `unknown` may be an accident, such as a lost worker, and deserves another try.
+            if self.folder and solved.status != "unknown":
+                record = {"format": _FORMAT, "result": vars(solved)}
+                write_file(self.folder / f"{digest}.json", json.dumps(record))
+        self._known[digest] = solved
+        return solved
+
+    def _read(self, digest: str) -> Solved | None:
+        if self.folder:
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                return Solved(**json.loads((self.folder / f"{digest}.json").read_bytes())["result"])
+        return None
+
+
+def own_scalars(model: Model, settings: Mapping[str, str]) -> dict[str, str]:
+    """The settings without those for the recipe, other models or big-Ms."""
+    return {name: settings[name] for name in scalar_names(model) if name in settings}
+
+
+def bind_scalars(model: Model, case: Case, settings: Mapping[str, str]) -> Store:
+    return bind(model, case, own_scalars(model, settings))
+
+
+def _digest(model: Model, store: Store, settings: Mapping[str, str], options: Options) -> str:
+    """From the text and numbers as they were read, so that no file can change unseen or in between."""
+    asked = options.method, options.pessimistic, options.time_limit, options.gap, dict(options.fix)
+    warnings = [warning.render("warning") for warning in store.warnings]
+    header = [_FORMAT, version("stochinvest"), _texts(model), sorted(settings.items()), asked, warnings]
+    digest = hashlib.sha256(json.dumps(header).encode())
+    for declared in model.data:
+        if declared in store.members:
+            members = store.members[declared]
+            parts = [store.labels[declared.root], members.starts.tolist(), members.codes.tolist()]
+            digest.update(json.dumps(parts).encode())
+        elif isinstance(declared, Param):
+            digest.update(store.values[declared].tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _texts(model: Model) -> list[str]:
+    """Every file that declares something, and those that include it."""
+    objectives = [model.objective.value, *(level.objective.value for level in model.all_levels)]
+    texts: dict[str, None] = {}
+    for declared in (*model.declarations(), *objectives):
+        span = declared.span
+        while span:
+            texts[span.source.text] = None
+            span = span.source.included_at
+    return list(texts)
