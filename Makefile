@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test
+.PHONY: demo paper test
 
 demo: .venv/installed
-	$(BIN)/stochinvest solve stocmc --data examples/two_node
+	$(BIN)/stochinvest compare convmc stocmc --data examples/two_node --out out/demo
+
+paper: .venv/installed
+	$(BIN)/python -m stochinvest.study.paper --out out/paper
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .
