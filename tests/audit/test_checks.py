@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from random_bilevel import random_model
 
 from stochinvest.algebra import expressions as e
 from stochinvest.audit import audit_model
@@ -16,6 +17,7 @@ from stochinvest.reformulate import pipeline, strong_duality
 from stochinvest.render.compiling import bind_single_level
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+SEEDS = 6
 PUBLISHED = sorted((FIXTURES / "published").glob("*.smc"))
 
 # The price is 100 with the plant and 1000 without. With no plant, its rent may be as large as one likes.
@@ -65,11 +67,23 @@ def test_the_shipped_markets_pass(model, case, reformulation):
 
 
 @pytest.mark.parametrize("path", PUBLISHED, ids=lambda path: path.stem)
-def test_published_problems_have_right_duals(path):
-    checks = audit_model(load_model(path), {}).checks
-    duals = [finding for finding in checks.findings if "derived dual" in finding.claim]
-    assert duals
-    assert [finding.fault for finding in duals if finding.fault or not finding.plans] == []
+def test_published_problems_pass(path):
+    audit = audit_model(load_model(path), {})
+    assert audit.checks.findings
+    assert audit.problems == []
+
+
+@pytest.mark.parametrize("depth", [2, 3])
+@pytest.mark.parametrize("reformulation", ["strong-duality", "kkt"])
+def test_random_models_have_right_derivations(depth, reformulation):
+    tried = 0
+    for seed in range(SEEDS):
+        text = random_model(seed, depth=depth, products=(None, "revenue", "any")[seed % 3]).text()
+        findings = audit_model(parse_model(text), {}, reformulation=reformulation).checks.findings
+        # An estimated big-M may truly be too small.
+        assert [f.fault for f in findings if f.fault and "big-Ms" not in f.claim] == [], seed
+        tried += all(finding.plans for finding in findings)
+    assert tried >= SEEDS / 2
 
 
 def test_a_flipped_sign_fails(monkeypatch):
@@ -100,7 +114,7 @@ def test_a_wrong_dual_objective_fails(monkeypatch):
     monkeypatch.setattr(strong_duality, "dual_objective", lambda lp: e.total(honest(lp).parts[1:]))
     found = faults()
     assert "in the dual objective is 0" in fault_of(found, "transpose")
-    assert "has 5000 and its dual 26000" in fault_of(found, "primal's optimum")
+    assert "the dual is unbounded" in fault_of(found, "primal's optimum")
 
 
 def test_a_wrongly_rewritten_revenue_fails(monkeypatch):

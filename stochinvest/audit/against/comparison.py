@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -75,13 +76,11 @@ def _closest(steps: list[LevelStep], written: System, on_data: OnData | None) ->
         for ours, theirs in _forms(derived_system(step), written)
     ]
     tried: list[tuple[float, LevelStep, Account]] = []
-    for beam in (
-        _NARROW,
-        max(_WIDE_EFFORT // (len(written.rows) + len(written.signs) + 1) ** 2, 4 * _NARROW),
-    ):
+    wide = max(_WIDE_EFFORT // (len(written.rows) + len(written.signs) + 1) ** 2, 4 * _NARROW)
+    for beam, objective_first in itertools.product((_NARROW, wide), (False, True)):
         costs = []
         for step, matcher in candidates:
-            cost, pairs = matcher.best(beam)
+            cost, pairs = matcher.best(beam, objective_first=objective_first)
             account = Account(matcher, pairs, step)
             if not any(account.differences()):
                 return step, account

@@ -81,10 +81,13 @@ class Matcher:
         self._ratios = cache(self._find_ratios)
         self._own_cost = cache(self._cost_alone)
 
-    def best(self, beam: int) -> tuple[float, dict[Node, Pair]]:
-        """The cheapest pairing found by keeping `beam` partial ones, and its cost."""
+    def best(self, beam: int, *, objective_first: bool) -> tuple[float, dict[Node, Pair]]:
+        """The cheapest pairing found by keeping `beam` partial ones, and its cost.
+
+        Scales spread from where the search begins, so a fault there can mislead it. Hence two beginnings.
+        """
         states = [_State({})]
-        for node in self._in_order():
+        for node in self._in_order(objective_first):
             grown = (new for state in states for new in self._extended(state, node))
             states = heapq.nsmallest(beam, grown, key=lambda state: state.cost + state.doubt)
         costs = [state.cost + sum(map(self._left_out, self.unpaired(state.pairs))) for state in states]
@@ -95,10 +98,13 @@ class Matcher:
         nodes: list[Node] = [*self.theirs.signs, *self.theirs.rows]
         return [node for node in nodes if node not in used]
 
-    def _in_order(self) -> Iterator[Node]:
-        """Our nodes, each as tied as possible to those before. A row's constant ties it from the start."""
+    def _in_order(self, objective_first: bool) -> Iterator[Node]:
+        """Our nodes, each as tied as can be to those before, from the objective or the constants."""
         nodes: tuple[Node, ...] = (*self.ours.rows, *self.ours.signs, self.ours.objective)
-        ties = {node: int(isinstance(node, Line) and None in node.cells) for node in nodes}
+        ties = {
+            node: int(isinstance(node, Line) and None in node.cells and not objective_first) for node in nodes
+        }
+        ties[self.ours.objective] = int(objective_first)
         while ties:
             node = max(ties, key=ties.__getitem__)
             del ties[node]

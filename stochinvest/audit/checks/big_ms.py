@@ -26,6 +26,7 @@ from stochinvest.solve.backends import Answer, solve_program
 from stochinvest.solve.highs import cost_scale
 
 _EXCESS_COST = 1000.0
+_WHOLE = 1 + 10 * TOLERANCE
 
 
 class LinearChecks:
@@ -65,14 +66,25 @@ class LinearChecks:
         self._scales = np.where(np.abs(self._limits) > TOLERANCE, np.abs(self._limits), 1.0)
 
     def check(self, sample: Sample) -> None:
-        answer = solve_in_parts(self._with_measures(self._at_plan(sample)), self._least_demanding)
+        program = self._with_measures(self._at_plan(sample))
+        answer = solve_in_parts(program, self._least_demanding)
+        disallowed = self._coupled and answer.point is None
+        if disallowed:
+            # The leader's own constraints, which come first, may rule the plan out. The rest must hold.
+            count = Layout(self._bench.derivation.source.constraints, self._bench.store).size
+            program.row_lower[:count], program.row_upper[:count] = -np.inf, np.inf
+            answer = solve_in_parts(program, self._least_demanding)
         if answer.point is None:
-            if not self._coupled:
-                self.agreement.fail(sample.number, f"it is {answer.state}, though the levels have optima")
+            self.agreement.fail(sample.number, f"it is {answer.state}, though the levels have optima")
             return
         point = answer.point[: self._bench.columns.size]
         self._check_agreement(sample, point)
-        if self._check_big_ms(sample, point):
+        values = self._bounded(point)
+        shares = 1 + self._sides * (values - self._limits) / self._scales
+        holds = (shares <= _WHOLE).all()
+        if holds or not disallowed:
+            self._record_big_ms(sample, values, shares)
+        if holds:
             self._check_products(sample, point)
 
     def _at_plan(self, sample: Sample) -> Program:
@@ -138,9 +150,7 @@ class LinearChecks:
                     sample.number, f"{name} is both {found[worst]:.9g} and {other[worst]:.9g}"
                 )
 
-    def _check_big_ms(self, sample: Sample, point: Floats) -> bool:
-        values = self._bounded(point)
-        shares = 1 + self._sides * (values - self._limits) / self._scales
+    def _record_big_ms(self, sample: Sample, values: Floats, shares: Floats) -> None:
         self.big_ms.plans.add(sample.number)
         for usage in self.usages:
             param, place = usage.big_m.param, self._params.slices[usage.big_m.param]
@@ -149,13 +159,12 @@ class LinearChecks:
             at = place.start + int(shares[place].argmax())
             if shares[at] > usage.share:
                 usage.seen, usage.value, usage.share = values[at], self._limits[at], shares[at]
-            if shares[at] > 1 + 10 * TOLERANCE:
+            if shares[at] > _WHOLE:
                 usage.holds = False
                 name = element(param.name, param.domain, at - place.start, self._bench.store)
                 self.big_ms.fail(
                     sample.number, f"{name} is {self._limits[at]:.6g} where {values[at]:.6g} is needed"
                 )
-        return bool((shares <= 1 + 10 * TOLERANCE).all())
 
     def _check_products(self, sample: Sample, point: Floats) -> None:
         """Where the big-Ms hold, the exact products satisfy the rows that stand in for them."""

@@ -23,6 +23,8 @@ from stochinvest.solve.sampling import sample_plans
 from stochinvest.solve.structure import find_structure
 
 _PLANS = 5
+# A large model takes seconds a plan, so it gets fewer.
+_LARGE, _PLANS_IF_LARGE = 50_000, 3
 _MOST_NAMED = 6
 
 
@@ -44,13 +46,14 @@ def run_checks(stages: Stages, store: Store) -> Checks:
         linear = LinearChecks(bench, levels, structure.in_plan, coupled=bool(structure.coupled.any()))
         findings += (linear.agreement, linear.big_ms) if final.big_ms else (linear.agreement,)
     plans: list[tuple[str, str]] = []
+    wanted = _PLANS_IF_LARGE if bench.columns.size > _LARGE else _PLANS
     try:
-        for x in sample_plans(structure, 3 * _PLANS) if findings else ():
+        for x in sample_plans(structure, 3 * wanted) if findings else ():
             sample = Sample(len(plans) + 1, np.zeros(bench.columns.size))
             plans.append((_described(x, problem), _clear(x, clearers, problem, bench, sample.point)))
             if not plans[-1][1]:
                 _check(sample, levels, revenues, linear)
-            if sum(not why_not for _, why_not in plans) == _PLANS:
+            if sum(not why_not for _, why_not in plans) == wanted:
                 break
     except SolverFailure as failure:
         findings.append(Finding("The solver finishes the checks"))

@@ -14,7 +14,7 @@ from stochinvest.render.maths.tex import Tex, tex_text
 # The text is 47 ems wide. This leaves room for the margin, the number and the error in our estimate.
 _LINE_EMS = 40
 _TABLE_EMS = 51
-_CELL_PADDING = 1.5
+_CELL_PADDING = 2.0
 _LISTING_COLUMNS = 112
 _tex = Tex()
 

@@ -78,8 +78,10 @@ def _token(token: Token, script: bool) -> str:
             return f"<mtext>\u00a0{text}\u00a0</mtext>"
         case "number":
             return f"<mn>{text}</mn>"
+    if token == b.PRIME:
+        return f'<mo class="prime" {_NO_SPACE}>{text}</mo>'
     if script or token.kind == "sign":
-        return f"<mo {_NO_SPACE}>{text}</mo>"
+        return f'<mo stretchy="false" {_NO_SPACE}>{text}</mo>'
     left, right = {"comma": (0, 0.17), "operator": (0.22, 0.22)}.get(token.kind, (0.28, 0.28))
     return f'<mo stretchy="false" lspace="{left}em" rspace="{right}em">{text}</mo>'
 

@@ -46,7 +46,8 @@ def _plain(box: Box, tight: bool) -> str:
         case Token(_, text) | b.Fence(text):
             return printable(text)
         case b.Accented(base, accent):
-            return "".join(character + COMBINING[accent] for character in plain(base, tight=True))
+            marked = "".join(character + COMBINING[accent] for character in plain(base, tight=True))
+            return unicodedata.normalize("NFC", marked)
         case b.Glyph(base, sup, sub, indices):
             at = f"[{','.join(plain(index, tight=True) for index in indices)}]" if indices else ""
             return plain(base, tight=True) + _script(sub, "_", _LOWERED) + _script(sup, "^", _RAISED) + at
