@@ -47,6 +47,7 @@ def simplify(terms: Iterable[Term], scope: Domain) -> list[Term]:
 def _simplify(term: Term, scope: Domain) -> Term | None:
     while changed := _pin(term, scope) or _invert_shift(term):
         term = changed
+    term = _narrow(_unify(term, scope))
     kept: list[Expr] = []
     for clause in map(_cancel_shifts, term.clauses):
         truth = None if isinstance(clause, Binder) else decide(clause, (*scope, *kept))
@@ -116,6 +117,47 @@ def _pin(term: Term, scope: Domain) -> Term | None:
             rest = (substitute(clause, mapping) for clause in (*after, *term.clauses[position + 1 :]))
             return term.with_body((*before, *rest), mapping)
     return None
+
+
+def _unify(term: Term, scope: Domain) -> Term:
+    """Where an index of the scope equals an earlier one or a fixed label, write that index throughout."""
+    order: dict[Expr, int] = {Index(name): position for position, name in enumerate(e.index_names(scope))}
+    for position in range(len(term.clauses)):
+        clause = term.clauses[position]
+        if not isinstance(clause, e.Same):
+            continue
+        old, new = sorted((clause.left, clause.right), key=lambda side: order.get(side, -1))
+        if new in order and (old in order or isinstance(old, e.Label)):
+            rest = replace(term, clauses=term.clauses[:position] + term.clauses[position + 1 :])
+            rest = (
+                rest.substituted({old.name: new}) if isinstance(old, Index) else _relabelled(rest, old, new)
+            )
+            # A label may be missing from the data, so its test stays behind its guards.
+            place = 0 if isinstance(old, Index) else position
+            term = replace(rest, clauses=(*rest.clauses[:place], e.Same(new, old), *rest.clauses[place:]))
+    return term
+
+
+def _relabelled(term: Term, label: Expr, index: Expr) -> Term:
+    def change(expr: Expr) -> Expr:
+        # A sum inside may have an index of the same name.
+        return index if expr == label else expr if isinstance(expr, e.Reduce) else map_children(expr, change)
+
+    factors = merge_factors((change(factor), power) for factor, power in term.factors)
+    variables = tuple(replace(ref, args=tuple(map(change, ref.args))) for ref in term.variables)
+    return replace(term, factors=factors, variables=variables)
+
+
+def _narrow(term: Term) -> Term:
+    """`g in G where g in Own` becomes `g in Own`."""
+    clauses = list(term.clauses)
+    for test in term.clauses:
+        if isinstance(test, e.Member) and isinstance(test.arg, Index) and not test.over.args:
+            for position, binder in enumerate(clauses):
+                if isinstance(binder, Binder) and binder.name == test.arg.name:
+                    narrower = replace(binder, over=test.over)
+                    clauses[position] = narrower if _is_member(test.arg, binder.over, (narrower,)) else binder
+    return replace(term, clauses=tuple(clauses))
 
 
 def _invert_shift(term: Term) -> Term | None:
@@ -199,6 +241,8 @@ def covers(declared: Declaration, args: Sequence[Expr], scope: Domain) -> bool:
 
 
 def _is_member(label: Expr, over: SetRef, known: Domain) -> bool:
+    if isinstance(label, e.Label):
+        return over.set is label.root and not over.args
     home = set_of(label, known)
     while home is not None and home != over:
         within = home.set.within

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -106,11 +108,23 @@ def _solve_with_highs(program: Program, effort: Effort) -> Answer | None:
 
 
 def _solve_with_scip(program: Program, effort: Effort) -> Answer | None:
+    try:
+        return _try_scip(program, effort, careful=False)
+    except SolverFailure:
+        return _try_scip(program, replace(effort, tolerance=None), careful=True)
+
+
+def _try_scip(program: Program, effort: Effort, *, careful: bool) -> Answer | None:
     import pyscipopt
 
     scip = pyscipopt.Model()
     scip.hideOutput()
+    if careful:
+        scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
     scip.setParams({"limits/gap": max(effort.gap, 1e-9), "misc/catchctrlc": False})
+    scip.setParam("constraints/nonlinear/tightenlpfeastol", False)
+    # Writing a bounded factor as a difference of unbounded columns would lose the bounds of its product.
+    scip.setParam("presolving/donotmultaggr", bool(program.rows.products or program.objective.products))
     if effort.tolerance:
         scip.setParam("numerics/feastol", effort.tolerance)
     columns = [
@@ -134,7 +148,8 @@ def _solve_with_scip(program: Program, effort: Effort) -> Answer | None:
         goal = top
     scip.setObjective(goal)
     try:
-        _run_scip(scip, effort.clock)
+        with _no_native_errors():
+            _run_scip(scip, effort.clock)
     except Exception as problem:  # PySCIPOpt raises nothing more specific.
         raise SolverFailure(f"SCIP failed: {problem}") from None
     status = scip.getStatus()
@@ -150,6 +165,20 @@ def _solve_with_scip(program: Program, effort: Effort) -> Answer | None:
         return Answer(state, bound=bound)
     best = scip.getBestSol()
     return Answer(state, np.array([best[column] for column in columns]), scip.getObjVal() / scale, bound)
+
+
+@contextmanager
+def _no_native_errors() -> Iterator[None]:
+    """SCIP and its LP solver write to standard error whatever their settings; we report failures ourselves."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 def _run_scip(scip: Any, clock: Clock | None) -> None:

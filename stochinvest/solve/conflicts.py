@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
+from stochinvest.ground.frames import Floats
 from stochinvest.ground.keys import element_name
 from stochinvest.ground.levels import Problem, Stage
 from stochinvest.ground.polynomials import linear_rows
@@ -15,6 +17,7 @@ from stochinvest.solve.clearing import Clearer
 from stochinvest.solve.plan_space import own_program, own_rows
 from stochinvest.solve.pricing import Priced
 from stochinvest.solve.structure import Structure
+from stochinvest.solve.warm_lp import Optimum, WarmLP
 
 
 def summary(structure: Structure, plan: Priced) -> str:
@@ -41,11 +44,34 @@ def explain(structure: Structure, plan: Priced) -> Conflict:
     if failure == "infeasible" and len(optima) == depth:
         lower, upper = clearer.limits(plan.x, depth, optima[-1] if optima else None)
         written = {-1: stage.lower(plan.x) == lower, 1: stage.upper(plan.x) == upper}
-        for line, side in clearer.lps[depth].conflict(lower, upper):
+        for line, side in _conflicting_limits(stage.matrix, lower, upper):
             # A limit that differs from the written one is the other side, where an inner optimum holds it.
             held = "" if written[side][line] else f", binding in {clearer.stages[depth - 1].name}"
             constraints.append(_name(problem, stage, line, -side if held else side) + held)
     return Conflict(stage.name, summary(structure, plan), tuple(dict.fromkeys(constraints)))
+
+
+def _conflicting_limits(matrix: sp.csr_array, lower: Floats, upper: Floats) -> list[tuple[int, int]]:
+    """Lines whose limits cannot all hold, each with its side: -1 for lower and 1 for upper.
+
+    They carry the non-zero duals of the LP that minimizes the largest violation, so none is to spare.
+    """
+    for line in np.flatnonzero(lower > upper + 1e-9)[:1].tolist():
+        return [(line, -1), (line, 1)]
+    height, width = matrix.shape
+    violation, open_end = np.ones((height, 1)), np.full(height, np.inf)
+    relaxed = WarmLP(sp.csr_array(sp.block_array([[matrix, violation], [matrix, -violation]])))
+    least = relaxed.solve(
+        np.append(np.zeros(width), 1),
+        np.concatenate([lower[:width], [0], lower[width:], -open_end]),
+        np.concatenate([upper[:width], [np.inf], open_end, upper[width:]]),
+    )
+    if not isinstance(least, Optimum):
+        return []
+    columns, _, below, above = np.split(least.duals, [width, width + 1, width + 1 + height])
+    weights = np.concatenate([columns, below + above])
+    lines = np.flatnonzero(np.abs(weights) > 1e-9).tolist()
+    return [(line, -1 if weights[line] > 0 else 1) for line in lines]
 
 
 def _name(problem: Problem, stage: Stage, line: int, side: int) -> str:

@@ -43,7 +43,10 @@ _SMALL_LEVELS = 400
 
 @dataclass(frozen=True)
 class Options:
-    """`rank_plans` also finds the worst case of every plan priced."""
+    """`rank_plans` also finds the worst case of every plan priced.
+
+    After Ctrl-C the best plan so far is returned or, with `raise_interrupt`, `KeyboardInterrupt` is raised.
+    """
 
     method: str = "auto"
     pessimistic: bool = False
@@ -54,6 +57,7 @@ class Options:
     scheduler: str | None = None
     rank_plans: bool = False
     report: Callable[[Progress], None] = lambda progress: None
+    raise_interrupt: bool = False
 
 
 def solve_case(model: Model, data: Data | Case, settings: Overrides, options: Options) -> Result:
@@ -66,7 +70,7 @@ def solve_case(model: Model, data: Data | Case, settings: Overrides, options: Op
         checked = checked_settings(linearize(derivation), settings)
         estimates = {name: value for name, value in checked.items() if name not in scalar_names(model)}
     store = bind(model, open_case(data), {name: settings[name] for name in settings if name not in estimates})
-    structure, notes = analyse(derivation, store, options.fix)
+    structure, notes = analyse(derivation, store, options.fix, pessimistic=options.pessimistic)
     with (
         clock.catching_interrupts(),
         closing(start_workers(structure.tasks, options.jobs, options.scheduler)) as workers,
@@ -85,15 +89,20 @@ def solve_case(model: Model, data: Data | Case, settings: Overrides, options: Op
             finding = Finding("unknown", reason=str(failure))
         finding.notes[:0] = notes
         pricer.clock, pricer.pessimistic = None, options.pessimistic
-        return conclude(job, finding, method, why)
+        result = conclude(job, finding, method, why)
+    if clock.interrupted and options.raise_interrupt:
+        raise KeyboardInterrupt
+    return result
 
 
-def analyse(derivation: Derivation, store: Store, fixes: Fixes | None = None) -> tuple[Structure, list[str]]:
+def analyse(
+    derivation: Derivation, store: Store, fixes: Fixes | None = None, *, pessimistic: bool = False
+) -> tuple[Structure, list[str]]:
     """The model's numeric structure, and notes on the fixes."""
     problem = ground_problem(derivation.source, store)
     program, separable = _simplest_leader(derivation, problem)
     program, notes = apply_fixes(problem, program, fixes or {})
-    return find_structure(problem, program, separable=separable), notes
+    return find_structure(problem, program, separable=separable, pessimistic=pessimistic), notes
 
 
 def _simplest_leader(derivation: Derivation, problem: Problem) -> tuple[Program, bool]:

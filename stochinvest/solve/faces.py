@@ -12,7 +12,7 @@ from stochinvest.ground.frames import Floats, Ints
 from stochinvest.ground.levels import Instance
 from stochinvest.ground.polynomials import Monomials, Polynomials
 from stochinvest.ground.program import Program
-from stochinvest.solve.clearing import Outcome, Task
+from stochinvest.solve.clearing import Face, Task
 
 
 class _Builder:
@@ -42,18 +42,18 @@ class _Builder:
         self.add(rows[entries.row], entries.data, columns[entries.col])
 
 
-def with_faces(master: Program, x: Floats, opened: Sequence[tuple[Task, Outcome, Ints]]) -> Program:
+def with_faces(master: Program, x: Floats, opened: Sequence[tuple[Task, Face, Ints]]) -> Program:
     """The master program, with these tasks' columns ranging over their faces and defining their figures."""
     builder = _Builder(master)
-    for task, outcome, figure_columns in opened:
-        _add_face(builder, task.instance, outcome)
+    for task, face, figure_columns in opened:
+        _add_face(builder, task.instance, face)
         builder.lower[0][figure_columns], builder.upper[0][figure_columns] = -np.inf, np.inf
         columns = np.concatenate([np.arange(len(x)), task.instance.columns])
         known = np.arange(len(columns)) < len(x)
         for figure, column in zip(task.figures, figure_columns, strict=True):
             row = builder.rows(np.zeros(1), np.zeros(1))
             builder.add(row, -np.ones(1), np.array([column]))
-            for part in figure.fixed(known, np.resize(np.append(x, 0), len(columns))).parts():
+            for part in figure.fixed(known, np.append(x, face.point)).parts():
                 builder.parts.append(Monomials(part.rows + row[0], part.coefficients, columns[part.columns]))
     return replace(
         master,
@@ -67,18 +67,29 @@ def with_faces(master: Program, x: Floats, opened: Sequence[tuple[Task, Outcome,
     )
 
 
-def _add_face(builder: _Builder, instance: Instance, outcome: Outcome) -> None:
-    assert outcome.face is not None and outcome.optima is not None
-    count = instance.variable_count
+def _add_face(builder: _Builder, instance: Instance, face: Face) -> None:
+    """Columns that the leader cannot move stay at the face's own point, and need no rows."""
+    lower, upper, count = builder.lower[0], builder.upper[0], instance.variable_count
     variables, duals = instance.columns[:count], instance.columns[count:]
-    lower, upper = outcome.face
-    builder.lower[0][variables], builder.upper[0][variables] = lower[:count], upper[:count]
-    builder.add_matrix(builder.rows(lower[count:], upper[count:]), instance.stages[-1].matrix, variables)
-    # Each dual column is the sum of what the two sides of its line carry, and a slack side carries nothing.
-    builder.lower[0][duals], builder.upper[0][duals] = -np.inf, np.inf
+    lower[instance.columns] = upper[instance.columns] = face.point
+    if face.varying[:count].any():
+        least, most = face.limits
+        lower[variables], upper[variables] = least[:count], most[:count]
+        builder.add_matrix(builder.rows(least[count:], most[count:]), instance.stages[-1].matrix, variables)
+    if face.varying[count:].any():
+        lower[duals], upper[duals] = -np.inf, np.inf
+        _add_dual_faces(builder, instance, face)
+    constant = instance.columns[face.constant]
+    lower[constant] = upper[constant] = face.point[face.constant]
+
+
+def _add_dual_faces(builder: _Builder, instance: Instance, face: Face) -> None:
+    """Each dual column is the sum of what the two sides of its line carry. A slack side carries nothing."""
+    count = instance.variable_count
+    duals = instance.columns[count:]
     sums = builder.rows(np.zeros(len(duals)), np.zeros(len(duals)))
     builder.add(sums, -np.ones(len(duals)), duals)
-    for stage, optimum in zip(instance.stages, outcome.optima, strict=True):
+    for stage, optimum in zip(instance.stages, face.optima, strict=True):
         stationarity = builder.rows(optimum.cost, optimum.cost)
         lines = sp.vstack([sp.eye_array(len(optimum.cost)), stage.matrix], format="csr")
         sides = (

@@ -18,6 +18,8 @@ from stochinvest.ground.program import Program, ground_program
 from stochinvest.reformulate.pipeline import derive
 from stochinvest.solve.backends import Answer, Effort, solve_program
 from stochinvest.solve.clearing import Request
+from stochinvest.solve.disjunctions import without_binary_products
+from stochinvest.solve.highs import SolverFailure
 from stochinvest.solve.job import Finding, Job, Progress
 from stochinvest.solve.pricing import Priced
 from stochinvest.solve.sampling import sample_plans
@@ -27,14 +29,17 @@ _FLOOR_DEPTH = 100.0
 
 
 def solve_kkt(job: Job) -> Finding:
-    problem = job.pricer.structure.problem
-    program = job.with_fixes(ground_program(derive(problem.model, "kkt").result, problem.store).program)
+    program = _optimality_conditions(job)
     job.report(Progress("solving the optimality conditions"))
     plans = job.pricer.price(sample_plans(job.pricer.structure), Request(both_ends=job.rank_plans))
     known = max(plans, key=job.pricer.score, default=None)
     if known and known.state == "unbounded":
         return Finding("unbounded", known.x, plans=plans)
-    answer = _minimize(program, job, known.best if known else math.nan)
+    try:
+        answer = _minimize(program, job, known.best if known else math.nan)
+    except SolverFailure as failure:
+        x = known.x if known and known.state == "feasible" else None
+        return Finding("unknown" if x is None else "feasible", x, reason=str(failure), plans=plans)
     if answer.point is not None:
         plans += _price_solution(program, answer, job)
     best = max(
@@ -56,6 +61,18 @@ def solve_kkt(job: Job) -> Finding:
     else:
         finding.reason = "the levels do not clear at SCIP's solution when they are solved directly"
     return finding
+
+
+def _optimality_conditions(job: Job) -> Program:
+    """All pairs' products add up to the duality gap. Where only binaries make that nonlinear, closing the
+    gap says the same with far fewer pairs to branch on."""
+    problem = job.pricer.structure.problem
+    for derivation in (lambda: job.derivation, lambda: derive(problem.model, "kkt")):
+        program = job.with_fixes(ground_program(derivation().result, problem.store).program)
+        program = without_binary_products(program)
+        if not program.rows.products:
+            break
+    return program
 
 
 def _minimize(program: Program, job: Job, known: float) -> Answer:

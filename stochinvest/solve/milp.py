@@ -17,6 +17,7 @@ from stochinvest.reformulate.derivation import Origin
 from stochinvest.reformulate.pipeline import linearize
 from stochinvest.solve.backends import Answer, Effort, solve_program
 from stochinvest.solve.clearing import Request
+from stochinvest.solve.highs import SolverFailure
 from stochinvest.solve.job import Finding, Job, Progress, Status
 from stochinvest.solve.ledger import Ledger
 from stochinvest.solve.pricing import Priced
@@ -28,7 +29,12 @@ _CROSS_CHECKS = 24
 
 
 def solve_milp(job: Job) -> Finding:
-    return _Milp(job).run()
+    milp = _Milp(job)
+    try:
+        return milp.run()
+    except SolverFailure as failure:
+        best = milp.ledger.best
+        return milp.finding("feasible" if best else "unknown", best.x if best else None, str(failure))
 
 
 class _Milp:
@@ -66,7 +72,7 @@ class _Milp:
             self._price(sample_plans(job.pricer.structure))
         while True:
             if ledger.best and ledger.best.state == "unbounded":
-                return self._finding("unbounded", ledger.best.x)
+                return self.finding("unbounded", ledger.best.x)
             known = ledger.best
             answer = self._solve(self._start_from(known) if known else None)
             if answer.state == "infeasible" and self._widen("the MILP was infeasible"):
@@ -114,24 +120,24 @@ class _Milp:
         best, proven = self.ledger.best, self.trust is Origin.PROVEN
         x = best.x if best else None if answer.point is None else answer.point[: self.own]
         if answer.state == "unbounded":
-            return self._finding("unbounded", x)
+            return self.finding("unbounded", x)
         if best and (answer.state == "infeasible" or self._beats(best, answer.bound)):
             cause = "the solver misjudged it" if proven else f"an {self.trust} big-M is too small"
-            return self._finding(
+            return self.finding(
                 "feasible", x, reason=f"the MILP misses a plan that was priced directly: {cause}"
             )
         if answer.state == "infeasible":
             reason = f"the MILP is infeasible, but it rests on {self.trust} big-Ms"
-            return self._finding("infeasible") if proven else self._finding("unknown", reason=reason)
+            return self.finding("infeasible") if proven else self.finding("unknown", reason=reason)
         if answer.state == "stopped":
-            finding = self._finding("unknown" if x is None else "feasible", x, self.job.clock.reason)
+            finding = self.finding("unknown" if x is None else "feasible", x, self.job.clock.reason)
             finding.bound = answer.bound if proven else math.nan
         else:
-            finding = self._finding("optimal" if proven else "optimal_if_bounds_hold", x)
+            finding = self.finding("optimal" if proven else "optimal_if_bounds_hold", x)
             finding.bound = answer.bound
         return finding
 
-    def _finding(self, status: Status, x: Floats | None = None, reason: str | None = None) -> Finding:
+    def finding(self, status: Status, x: Floats | None = None, reason: str | None = None) -> Finding:
         big_ms: list[dict[str, str | float]] = [
             {
                 "name": big_m.param.name,

@@ -12,14 +12,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.ground.frames import Floats
-from stochinvest.ground.polynomials import linear_rows
+from stochinvest.ground.polynomials import Polynomials, linear_rows
 from stochinvest.ground.program import Program
-from stochinvest.solve.backends import Answer, Effort, solve_program
+from stochinvest.solve.backends import Answer, Effort
 from stochinvest.solve.clearing import Outcome, Request, is_ambiguous
 from stochinvest.solve.clock import Clock
 from stochinvest.solve.coordinates import Coordinates
 from stochinvest.solve.faces import with_faces
 from stochinvest.solve.highs import SolverFailure
+from stochinvest.solve.parts import solve_in_parts
 from stochinvest.solve.structure import Structure
 from stochinvest.solve.workers import Workers
 from stochinvest.solve.worst_case import Worst, worst_case
@@ -85,8 +86,8 @@ class Pricer:
             if outcome.failure:
                 return Priced(x, "infeasible", failure=(number, outcome.failed_stage, outcome.failure))
         ranges = np.concatenate([np.empty((0, 2)), *(outcome.ranges for outcome in outcomes)])
-        opened = [number for number, outcome in enumerate(outcomes) if outcome.optima]
-        program = cache(lambda: self._at_plan(x, ranges, outcomes, opened))
+        opened = any(outcome.face for outcome in outcomes)
+        program = cache(lambda: self._at_plan(x, ranges, outcomes))
         if settled and self.structure.is_additive and not opened:
             answer = self._add_up(x, ranges)
         else:
@@ -103,7 +104,9 @@ class Pricer:
             return priced
         priced = replace(priced, x=answer.point[: len(x)])
         if request.both_ends:
-            worst = worst_case(self.structure, program, answer, ranges, outcomes, self._solve)
+            worst = Worst(priced.best, answer.point if answer.state == "optimal" else None)
+            if any(o.face.varying.any() if o.face else is_ambiguous(o.ranges).any() for o in outcomes):
+                worst = worst_case(self.structure, program(), answer.point)
             priced = replace(priced, worst=worst)
             if self.pessimistic and worst.point is not None:
                 answer = Answer("optimal", worst.point, worst.value)
@@ -115,25 +118,25 @@ class Pricer:
         return priced
 
     def _solve(self, program: Program) -> Answer:
-        answer = solve_program(
-            program, Effort(clock=None if program.is_linear else self.clock, tolerance=1e-8)
-        )
+        answer = solve_in_parts(program, Effort(clock=self.clock, tolerance=1e-8))
         if answer.state == "stopped":
             raise SolverFailure("the time ran out while choosing among a plan's equally good outcomes")
         return answer
 
-    def _at_plan(self, x: Floats, ranges: Floats, outcomes: list[Outcome], opened: list[int]) -> Program:
+    def _at_plan(self, x: Floats, ranges: Floats, outcomes: list[Outcome]) -> Program:
         """The master program over the plans equivalent to `x` and the figures' ranges."""
         structure, master, figures = self.structure, self._master, self.structure.figure_columns
         lower, upper = master.lower.copy(), master.upper.copy()
         lower[figures], upper[figures] = ranges.T
         program = replace(master, lower=lower, upper=upper)
-        if opened:
-            own = (figures[structure.starts[i] : structure.starts[i + 1]] for i in opened)
-            tasks = [
-                (structure.tasks[i], outcomes[i], columns) for i, columns in zip(opened, own, strict=True)
-            ]
-            program = with_faces(program, x, tasks)
+        if any(task.whole for task in structure.tasks):
+            program = replace(
+                program, rows=self._with_plan(master.rows, x), objective=self._with_plan(master.objective, x)
+            )
+        own_figures = np.split(figures, structure.starts[1:-1])
+        faces = zip(structure.tasks, outcomes, own_figures, strict=False)
+        if opened := [(task, outcome.face, columns) for task, outcome, columns in faces if outcome.face]:
+            program = with_faces(program, x, opened)
         merged = self.coordinates.merged
         if merged.shape[0]:
             keys = sp.csr_array(
@@ -141,8 +144,19 @@ class Pricer:
             )
             program = program.with_rows(linear_rows(keys), merged @ x, merged @ x)
         held = np.setdiff1d(np.flatnonzero(structure.in_plan), merged.indices)
-        known = figures[program.lower[figures] == program.upper[figures]]
-        return program.with_fixed(np.append(held, known), np.append(x[held], program.lower[known]))
+        program = program.with_fixed(held, x[held])
+        known = np.flatnonzero(program.lower == program.upper)
+        return program.with_fixed(known, program.lower[known])
+
+    def _with_plan(self, rows: Polynomials, x: Floats) -> Polynomials:
+        """The plan put into the terms that read a level, where all equivalent plans give the same."""
+        own, width = len(x), self._master.width
+        known = np.append(self.structure.in_plan, np.zeros(width - own, dtype=bool))
+        reading = Polynomials.of((part.reading(own) for part in rows.parts()), rows.height, width)
+        others = (part.take(np.flatnonzero((part.columns < own).all(axis=1))) for part in rows.parts())
+        return Polynomials.of(
+            (*others, *reading.fixed(known, np.pad(x, (0, width - own))).parts()), rows.height, width
+        )
 
     def _add_up(self, x: Floats, ranges: Floats) -> Answer:
         master = self._master
@@ -160,7 +174,7 @@ class Pricer:
         point = chosen[: structure.program.width].copy()
         values = chosen[structure.figure_columns]
         for task, outcome, start in zip(structure.tasks, outcomes, structure.starts, strict=False):
-            if outcome.optima:
+            if outcome.face:
                 continue
             assert outcome.point is not None
             own = outcome.point

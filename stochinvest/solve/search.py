@@ -13,7 +13,6 @@ from stochinvest.solve.frontier import Frontier
 from stochinvest.solve.highs import SolverFailure
 from stochinvest.solve.job import Finding, Job, Progress
 from stochinvest.solve.ledger import BATCH, Ledger
-from stochinvest.solve.worst_case import is_exact_for_pessimists
 
 # Up to this many plans are simply priced; with more, good ones are looked for first.
 _FEW = 128
@@ -104,8 +103,8 @@ class _Search:
         for worst in (plan.worst for plan in plans):
             if worst and math.isnan(worst.value):
                 return f"the worst case of some plans is not known: {worst.reason}"
-        if not is_exact_for_pessimists(self.job.pricer.structure):
-            return "the leader's variables that do not reach the levels were chosen for the best case"
+        if self.job.pricer.structure.multipliers.any():
+            return "the continuous variables that multiply prices were chosen for the best case"
         return None
 
     def _report(self) -> None:

@@ -44,7 +44,7 @@ class Structure:
         return not (self.coupled.any() or self.multipliers.any() or any(task.whole for task in self.tasks))
 
 
-def find_structure(problem: Problem, program: Program, *, separable: bool) -> Structure:
+def find_structure(problem: Problem, program: Program, *, separable: bool, pessimistic: bool) -> Structure:
     """`program` is the leader's, over the problem's columns, in whichever equivalent form is simplest."""
     own = problem.leader_width
     rows = stack([program.objective, program.rows], program.width)
@@ -57,6 +57,9 @@ def find_structure(problem: Problem, program: Program, *, separable: bool) -> St
     in_plan = _reaching(problem) | (
         multiplies[:own] & (program.integer | (program.lower == program.upper))[:own]
     )
+    if pessimistic and coupled[1:].any():
+        # What suits the best case need not suit the worst, so every discrete choice is tried.
+        in_plan |= program.integer[:own]
     figures = _Figures(problem, parts, in_plan)
     width = program.width + figures.count
     master_rows = Polynomials.of(figures.master_parts, rows.height, width)
@@ -78,12 +81,14 @@ def find_structure(problem: Problem, program: Program, *, separable: bool) -> St
         Task(
             instance,
             tuple(own_figures),
-            tuple(map(int, sides[program.width + start :][: len(own_figures)])),
+            reads,
+            # Moving one figure may move another toward the end that it does not want.
+            int(sides[program.width + start]) if len(own_figures) == 1 else 0,
             separable or not any(_multiplies_results(figure, own) for figure in own_figures),
             bool(whole),
         )
-        for instance, own_figures, start, whole in zip(
-            problem.instances, figures.by_instance, starts, figures.whole, strict=False
+        for instance, own_figures, reads, start, whole in zip(
+            problem.instances, figures.by_instance, figures.reads, starts, figures.whole, strict=False
         )
     )
     return Structure(
@@ -128,12 +133,33 @@ class _Figures:
             simple = (last >= 0) & ~tangled
             self._group(part.take(simple), last[simple], groups)
         self.whole |= np.array([len(found) > _MOST_FIGURES for found in groups], dtype=bool)
+        self.reads = self._reads(problem, parts, owner, in_plan)
         self.count = 0
         self.by_instance: list[list[Polynomials]] = []
         for instance, found, whole in zip(problem.instances, groups, self.whole, strict=True):
             if whole:
                 self.master_parts += [part for pieces in found.values() for part in pieces]
             self.by_instance.append([] if whole else self._merge(found, own + len(instance.columns), width))
+
+    def _reads(
+        self, problem: Problem, parts: list[Monomials], owner: Ints, in_plan: Bools
+    ) -> list[Polynomials]:
+        """For each instance, its columns that the leader reads, each times a plan's column if one multiplies it."""
+        found: list[list[Monomials]] = [[] for _ in problem.instances]
+        in_plan = np.append(in_plan, False)
+        for part in parts:
+            for column in part.columns.T:
+                by_plan = in_plan[np.minimum(part.columns[:, 0], self._own)]
+                for factors, which in ((part.columns[:, :1], by_plan), (part.columns[:, :0], ~by_plan)):
+                    terms = np.flatnonzero(which & (column >= self._own))
+                    terms = terms[np.argsort(owner[column[terms]], kind="stable")]
+                    for same in filter(
+                        len, np.split(terms, np.flatnonzero(np.diff(owner[column[terms]])) + 1)
+                    ):
+                        columns = np.column_stack([factors[same], self._local[column[same]]])
+                        found[owner[column[same[0]]]].append(Monomials(0 * same, np.ones(len(same)), columns))
+        sizes = (self._own + len(instance.columns) for instance in problem.instances)
+        return [Polynomials.of(terms, 1, size) for terms, size in zip(found, sizes, strict=True)]
 
     def _group(
         self, part: Monomials, owners: Ints, groups: list[dict[tuple[int, ...], list[Monomials]]]

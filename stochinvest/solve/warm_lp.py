@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.ground.frames import Bools, Floats, Ints
+from stochinvest.ground.frames import Bools, Floats
 from stochinvest.solve import highs
 from stochinvest.solve.highs import SolverFailure, Status
 
@@ -156,29 +156,15 @@ class WarmLP:
         values = np.concatenate([y, self.matrix @ y])
         slack = _CERTIFIED * (1 + np.concatenate([np.abs(y), abs(self.matrix) @ np.abs(y)]))
         above, below = values - optimum.lower, optimum.upper - values
-        pressure = duals * self._sizes / (_CERTIFIED * max(np.abs(optimum.cost).max(initial=0), 1e-30))
+        zero = _CERTIFIED * max(np.abs(optimum.cost).max(initial=0), 1e-30)
+        residual = optimum.cost - duals[: self.width] - self._transposed @ duals[self.width :]
+        if np.abs(residual).max(initial=0) > zero:
+            return False
+        pressure = duals * self._sizes / zero
         feasible = (above >= -slack) & (below >= -slack)
         return bool(
             (feasible & ((pressure <= 1) | (above <= slack)) & ((pressure >= -1) | (below <= slack))).all()
         )
-
-    def conflict(self, lower: Floats, upper: Floats) -> list[tuple[int, int]]:
-        """Lines whose limits cannot all hold, each with its side: -1 for lower and 1 for upper."""
-        empty = np.concatenate([np.zeros(self.width, dtype=bool), np.diff(self.matrix.indptr) == 0])
-        for line in np.flatnonzero(lower > upper + self._slack)[:1]:
-            return [(int(line), -1), (int(line), 1)]
-        for line in np.flatnonzero(empty & ((lower > self._slack) | (upper < -self._slack)))[:1]:
-            return [(int(line), -1 if lower[line] > 0 else 1)]
-        self._change(np.zeros(self.width), lower, upper)
-        self._highs.clearSolver()
-        self._highs.run()
-        _, found, ray = self._highs.getDualRay()
-        if not found:
-            return []
-        # Farkas: these multiples of the limits add up to `0 > 0`.
-        weights = np.concatenate([-(self._transposed @ ray), ray]) * self._sizes
-        lines: Ints = np.flatnonzero(np.abs(weights) > 1e-8 * np.abs(weights).max())
-        return [(int(line), -1 if weights[line] > 0 else 1) for line in lines]
 
 
 _OPTIONS: dict[str, Any] = {
