@@ -17,7 +17,7 @@ TOP = 4  # upper bound on every variable of a level
 
 @dataclass
 class Tier:
-    """Optimize `(cost + cost_x x)·y` with `rows y ⋛ rhs + rhs_x x`. It may use the first `width` variables."""
+    """Optimize `(cost + cost_x x)·y` with `rows y ⋛ rhs + rhs_x x`. It uses the first `width` variables."""
 
     width: int
     sense: int

@@ -158,12 +158,14 @@ def expand(expr: Expr, scope: Domain) -> list[Term]:
     return collect(_expand(expr, frozenset(e.index_names(scope))))
 
 
-def difference(constraint: Constraint) -> list[Term]:
+_expanded: WeakKeyDictionary[Let | Constraint, list[Term]] = WeakKeyDictionary()
+
+
+def difference(row: Constraint) -> list[Term]:
     """The terms of `left - right`."""
-    return expand(e.Add((constraint.left, e.Negate(constraint.right))), constraint.domain)
-
-
-_expanded: WeakKeyDictionary[Let, list[Term]] = WeakKeyDictionary()
+    if row not in _expanded:
+        _expanded[row] = expand(e.Add((row.left, e.Negate(row.right))), row.domain)
+    return _expanded[row]
 
 
 def let_terms(let: Let) -> list[Term]:

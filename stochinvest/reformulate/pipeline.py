@@ -9,7 +9,7 @@ from stochinvest.algebra.assemble import assemble
 from stochinvest.algebra.expressions import total
 from stochinvest.algebra.model import Constraint, Let, Model, Rule, Variable
 from stochinvest.algebra.rewrite import Names
-from stochinvest.algebra.terms import Term, collect, expand, negated, shape
+from stochinvest.algebra.terms import Term, difference, expand, let_terms, negated, shape
 from stochinvest.reformulate.bounds import Bounds
 from stochinvest.reformulate.derivation import Conditions, Derivation, LevelStep, RemovalStep
 from stochinvest.reformulate.kkt import replace_by_kkt
@@ -107,9 +107,9 @@ def _rewritten(model: Model, rewrite: _Rewrite, rule: Rule, names: Names) -> Mod
     """A constraint keeps its name and rule. The objective's new form is a new `let`, beside the old one."""
     constraints = []
     for row in model.constraints:
-        left, right = (expand(side, row.domain) for side in (row.left, row.right))
-        terms = rewrite(collect(left + negated(right)), row)
+        terms = rewrite(difference(row), row)
         if terms is not None:
+            left, right = (expand(side, row.domain) for side in (row.left, row.right))
             # New terms go to the side that had the products.
             on_left = any(len(term.variables) > 1 for term in left)
             kept = set(map(shape, right if on_left else left))
@@ -124,7 +124,7 @@ def _rewritten(model: Model, rewrite: _Rewrite, rule: Rule, names: Names) -> Mod
         constraints.append(row)
     model = replace(model, constraints=tuple(constraints))
     goal = model.objective.value
-    terms = rewrite(expand(goal.ref, ()), goal)
+    terms = rewrite(let_terms(goal), goal)
     if terms is None:
         return model
     written = goal.name.removesuffix("_rewritten") if goal.rule is not Rule.WRITTEN else goal.name

@@ -59,6 +59,7 @@ class _Remover:
         self.back: dict[str, Expr] = dict(
             zip(e.index_names(self.outer), e.indices(target.domain), strict=True)
         )
+        self.roles = dict.fromkeys(lp.variables, 0) | dict.fromkeys(lp.duals, 1)
         self.weights: dict[Link, list[Term]] = {}
         self.rest: list[Term] = []
         for term in terms:
@@ -73,7 +74,7 @@ class _Remover:
             self.rest.append(term)
 
     def _role(self, ref: e.Ref) -> int:
-        return 0 if ref.symbol in self.lp.variables else 1 if ref.symbol in self.lp.duals else 2
+        return self.roles.get(variable_of(ref), 2)
 
     def run(self) -> Removal:
         if not self.weights and not any(self._troubles(self.rest)):

@@ -169,7 +169,7 @@ def _try_scip(program: Program, effort: Effort, *, careful: bool) -> Answer | No
 
 @contextmanager
 def _no_native_errors() -> Iterator[None]:
-    """SCIP and its LP solver write to standard error whatever their settings; we report failures ourselves."""
+    """SCIP and its LP solver write to standard error whatever their settings."""
     sys.stderr.flush()
     saved = os.dup(2)
     try:

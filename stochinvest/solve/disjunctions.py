@@ -1,4 +1,4 @@
-"""Binary × continuous with no big-M: `f = z + w`, where `z` is 0 unless `b` is 1, and `w` is 0 unless `b` is 0."""
+"""`b × f` with no big-M: `f = z + w`, where `z` is 0 unless `b` is 1, and `w` is 0 unless `b` is 0."""
 
 from __future__ import annotations
 
