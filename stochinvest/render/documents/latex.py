@@ -39,8 +39,8 @@ _PREAMBLE = r"""\documentclass[a4paper,fleqn]{article}
 % Where the next equation came from. The equations themselves need only amsmath and amssymb.
 \newcommand{\origin}[1]{\par\footnotesize\leavevmode{\color{black!60}#1}\normalsize
   \abovedisplayskip=2pt \abovedisplayshortskip=2pt \belowdisplayskip=4pt \belowdisplayshortskip=4pt }
-% Starts a new page rather than leave a heading at the foot of this one.
-\newcommand{\room}{\par\penalty0 \ifdim\pagetotal>\dimexpr\pagegoal-9\baselineskip\relax\newpage\fi}
+% Starts a new page if fewer than #1 lines are left, so that no heading stands alone.
+\newcommand{\room}[1]{\par\penalty0 \ifdim\pagetotal>\dimexpr\pagegoal-#1\baselineskip\relax\newpage\fi}
 \newcommand{\sourceline}[2]{\par\leavevmode\makebox[2em][r]{\color{black!50}#1}\quad#2}
 """
 
@@ -60,9 +60,9 @@ def to_latex(document: d.Document) -> str:
     for number, block in document.outline():
         match block:
             case d.Section(title) if "." in number:
-                parts.append(f"\\room\\subsection{{{_text(title)}}}")
+                parts.append(f"\\room{{9}}\\subsection{{{_text(title)}}}")
             case d.Section(title):
-                parts.append(f"\\room\\section[]{{\\hypertarget{{part.{number}}}{{}}{_text(title)}}}")
+                parts.append(f"\\room{{14}}\\section[]{{\\hypertarget{{part.{number}}}{{}}{_text(title)}}}")
             case d.Paragraph(text):
                 parts.append(_text(text) + "\\nopagebreak")
             case d.Equation():
