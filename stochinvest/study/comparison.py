@@ -47,8 +47,10 @@ class Run:
         solved = self.solved
         if solved.status != "optimal":
             yield solved.status + (f": {solved.reason}" if solved.reason else "")
-        if solved.is_ambiguous:
-            yield "prices or dispatch are not unique, and the objective depends on which are taken"
+        # Where the best case was taken, the solver has its own warning.
+        if solved.is_ambiguous and solved.objective == solved.worst_objective:
+            yield "prices or dispatch are not unique, and the leader's worst were taken"
+        yield from solved.warnings
 
     def sample_caveats(self) -> Iterator[str]:
         total = len(self.batches)
@@ -77,13 +79,13 @@ class Comparison:
         return [run for run in self.runs if run.point is point]
 
     def remarks(self) -> list[str]:
-        """Each run's caveats and warnings, then the notes. A warning that all runs share is given once."""
+        """Each run's caveats, then the notes. A warning that all runs share is given once."""
         warnings = Counter(warning for run in self.runs for warning in set(run.solved.warnings))
         shared = sorted(text for text, count in warnings.items() if count == len(self.runs) > 1)
         own = [
             f"{run.name}: {text}"
             for run in self.runs
-            for text in (*run.caveats(), *run.solved.warnings, *run.sample_caveats())
+            for text in (*run.caveats(), *run.sample_caveats())
             if text not in shared
         ]
         return [*own, *shared, *self.notes]

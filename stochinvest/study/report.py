@@ -128,7 +128,7 @@ def _figures(comparison: Comparison, run: Run) -> Iterator[object]:
     if comparison.sampling:
         yield run.sample_status
         yield from (*_ends(run.out_of_sample), *_ends(advantage(comparison, run)))
-    yield "; ".join([*run.caveats(), *solved.warnings, *run.sample_caveats()])
+    yield "; ".join([*run.caveats(), *run.sample_caveats()])
 
 
 def _ends(interval: Interval | None) -> tuple[float | None, float | None]:
