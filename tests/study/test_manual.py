@@ -56,7 +56,8 @@ def test_compare():
     demo, sweep, sampled = blocks("compare.md", "sh")
     assert run(demo).startswith(blocks("compare.md", "text")[0].removesuffix("…\n"))
     run(sweep.replace("0,0.5,1", "0"), *SMALL)
-    assert pd.read_csv("out/kappa/comparison.csv")["built[n2]"].tolist() == [200, 200]
+    conventional, stochastic = pd.read_csv("out/kappa/comparison.csv").profit
+    assert conventional == pytest.approx(stochastic)
     assert "less convmc" in run(sampled, *SMALL, "--out-of-sample=3x2", "--batches=2")
 
 
