@@ -11,6 +11,7 @@ from stochinvest.result import Result
 
 if TYPE_CHECKING:
     from stochinvest.algebra import model as algebra
+    from stochinvest.audit import Audit
 
 # A case folder, an .xlsx workbook, or tables by name: DataFrames, dicts of columns or lists of rows.
 Data = str | os.PathLike[str] | Mapping[str, object] | None
@@ -78,6 +79,24 @@ class Model:
                 method, pessimistic, fix or {}, time_limit, gap, jobs, scheduler, rank_plans, report
             )
             return solve_case(self._model, data, settings or {}, options)
+
+    def audit(
+        self,
+        data: Data = None,
+        *,
+        settings: Settings | None = None,
+        reformulation: Reformulation | None = None,
+        against: Model | None = None,
+    ) -> Audit:
+        """The derivation: text with `print`, typeset in a notebook, or a file with `save`.
+
+        With `data` it is also checked numerically; `{}` will do for a model that reads no table. `against`
+        is a dual written by hand. `passed` says whether all checks and comparisons held.
+        """
+        from stochinvest.audit import audit_model
+
+        mine = against._model if against else None
+        return audit_model(self._model, data, reformulation=reformulation, against=mine, settings=settings)
 
     def to_pyomo(
         self,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stochinvest.algebra.model import Model
+from stochinvest.api import Data
 from stochinvest.audit.against.comparison import Comparison, compare
 from stochinvest.audit.checks.findings import Checks
 from stochinvest.audit.checks.running import run_checks
@@ -19,7 +20,7 @@ from stochinvest.ground.binding import Overrides, bind, scalar_names
 from stochinvest.ground.store import Store
 from stochinvest.language.summary import tables_read
 from stochinvest.reformulate.derivation import Conditions
-from stochinvest.render.compiling import Data, bind_single_level
+from stochinvest.render.compiling import bind_single_level
 from stochinvest.render.documents.blocks import Document
 from stochinvest.render.documents.html import to_html, to_html_fragment
 from stochinvest.render.documents.latex import to_latex

@@ -1,6 +1,7 @@
 """The command line: argument handling only. Commands import what they need when they run."""
 
 import importlib
+import os
 import sys
 
 import click
@@ -32,10 +33,15 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> object:
+        # We use the cores ourselves; NumPy's idle threads would only compete for them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         try:
             return super().invoke(ctx)
         except InputError as problem:
             click.echo(str(problem), err=True)
+            sys.exit(2)
+        except MemoryError:
+            click.echo("error: there is not enough memory for this model and case", err=True)
             sys.exit(2)
 
 

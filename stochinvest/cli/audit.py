@@ -8,6 +8,7 @@ from typing import Literal
 
 import click
 
+from stochinvest.api import load
 from stochinvest.cli.options import data_option, model_argument, set_option, warn
 
 
@@ -36,14 +37,13 @@ def command(
 
     MODEL is a .smc file or the name of a shipped model. A failed check or a difference exits with 1.
     """
-    from stochinvest.audit import audit_model, format_of
-    from stochinvest.language.loading import load_model
+    from stochinvest.audit import format_of
     from stochinvest.render.documents.terminal import to_terminal
 
     if out:
         format_of(out)
-    loaded, mine = load_model(model), None if against is None else load_model(against)
-    audit = audit_model(loaded, data, reformulation=reformulation, against=mine, settings=settings)
+    loaded, mine = load(model), None if against is None else load(against)
+    audit = loaded.audit(data, reformulation=reformulation, against=mine, settings=settings)
     warn(audit.warnings)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Mathematics does not fit the code page that Windows gives a pipe.

@@ -42,7 +42,7 @@ def offer(costs: Matrix, row: int, capacity: float, segments: int) -> Offer:
     else:
         curved = bool(numbers[:-2].any())
         output = np.linspace(0, capacity, segments + 1 if curved else 2)
-        cost = np.polyval(numbers, output)
+        cost = np.polyval(numbers, output).astype(float)
         fine = np.linspace(0, capacity, 20 * segments + 1)
         chord_error = np.abs(np.interp(fine, output, cost) - np.polyval(numbers, fine)).max() * curved
 

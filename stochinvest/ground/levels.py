@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from stochinvest.algebra import expressions as e
 from stochinvest.algebra.model import Constraint, Declaration, Level, Model, Variable
 from stochinvest.algebra.terms import Term, difference, let_terms, negated, variable_of
-from stochinvest.ground.frames import Floats, Ints
+from stochinvest.ground.frames import Bools, Floats, Ints
 from stochinvest.ground.keys import element_name
 from stochinvest.ground.polynomials import Layout, ground_terms
 from stochinvest.ground.program import NamedProgram, ground_program
@@ -52,6 +52,12 @@ class Stage:
     upper_dual: Ints
     sign: Floats
     lines: Ints
+    equalities: Bools
+
+    @property
+    def free(self) -> Bools:
+        """The variables that have no bound."""
+        return (np.isinf(self.lower.base) & np.isinf(self.upper.base))[: self.matrix.shape[1]]
 
 
 @dataclass(frozen=True)
@@ -209,6 +215,7 @@ class _Lines:
                     upper_dual=upper_dual,
                     sign=sign[lines],
                     lines=lines,
+                    equalities=self.duals[-1][below] == self.duals[1][below],
                 )
                 stages.append(stage)
             yield Instance(stages[-1].name, tuple(stages), columns)

@@ -30,8 +30,8 @@ class Sources:
         table = self._table(source)
         if table is None:
             if not self.case.table_names:
-                hint = "give a case folder or workbook with `--data`"
-                raise error("the model reads tables, but there are none", self.case.origin, hint)
+                remedy = "give a case folder or workbook with `--data`"
+                raise error("the model reads tables, but there are none", self.case.origin, remedy)
             hint = did_you_mean(source.table, self._unread_tables())
             if stray := self._stray_file(source):
                 hint = _not_a_table(stray)

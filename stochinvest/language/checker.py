@@ -179,8 +179,8 @@ class _Checker:
         for bound in statement.all("bound"):
             relation = bound.children[0].text
             if relation not in _SIDE:
-                hint = "to fix it, give both bounds" if relation == "==" else None
-                raise error("a variable's bound is `>=` or `<=`", bound.children[0].span, hint)
+                remedy = "to fix it, give both bounds" if relation == "==" else None
+                raise error("a variable's bound is `>=` or `<=`", bound.children[0].span, remedy)
             if relation in bounds:
                 raise error(f"this variable already has a `{relation}` bound", bound.span)
             bounds[cast(m.Relation, relation)] = self.formulas.number(bound.children[1], header["domain"])

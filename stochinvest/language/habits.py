@@ -97,8 +97,8 @@ def statement_habit(before: Sequence[Span], found: Span) -> Diagnostic | None:
     if len(words) == 1 and words[0] in FORMS and found.text in ("[", ":"):
         if words[0] in ("minimize", "maximize", "check", "assume") and found.text == ":":
             return Diagnostic(f"`{words[0]}` needs a name", before[0], f"write `{FORMS[words[0]]}`")
-        hint = f"write `{FORMS[words[0]]}`; a constraint needs another name"
-        return Diagnostic(f"`{words[0]}` begins a statement, so a name must follow it", before[0], hint)
+        form = f"write `{FORMS[words[0]]}`; a constraint needs another name"
+        return Diagnostic(f"`{words[0]}` begins a statement, so a name must follow it", before[0], form)
     if len(words) == 1 and words[0] not in FORMS:
         first = before[0]
         if found.source.text.startswith("s.t.", first.start):
@@ -182,8 +182,8 @@ def _misplaced(before: Sequence[Span], found: Span) -> tuple[str, str] | None:
         return "data does not go between slashes", f"write `{FORMS[keyword]}`"
     if word in ("/", "*") and last == "/" and before[-1].end == found.start:
         return f"`/{word}` does not start a comment", "begin a comment with `#`"
-    if word == "." and (suffix := re.match(r"\w+", rest)) and (hint := _lookup(_SUFFIXES, suffix[0])):
-        return f"a name has no suffix such as `.{suffix[0]}`", hint
+    if word == "." and (suffix := re.match(r"\w+", rest)) and (how := _lookup(_SUFFIXES, suffix[0])):
+        return f"a name has no suffix such as `.{suffix[0]}`", how
     if word[:1].isdigit() and last == "," and words[-2][:1].isdigit() and before[-1].end == found.start:
         return "a number cannot hold a comma", "write a decimal point and no thousands separator: 1234.5"
     if word == "," and in_head and keyword in ("var", "param", "set") and (len(words) == 2 or last == "]"):

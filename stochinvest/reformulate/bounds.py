@@ -18,11 +18,16 @@ from stochinvest.reformulate.derivation import BigM, Derivation, Origin
 from stochinvest.reformulate.estimates import Estimates
 
 LOWER, UPPER = -1, 1
+_BASIS = {
+    Origin.PROVEN: "the bounds of {}",
+    Origin.ASSUMED: "assume {}",
+    Origin.ESTIMATED: "the size of {}, from the scale of the data",
+}
 
 
 @dataclass(frozen=True)
 class Bound:
-    """`reasons` lists what the value rests on."""
+    """`reasons` names the variables and assumptions that the value rests on."""
 
     value: Expr
     reasons: tuple[tuple[Origin, str], ...] = ()
@@ -67,7 +72,8 @@ class Bounds:
             rule=Rule.BIG_M,
             source=bound.value,
         )
-        basis = "; ".join(text for origin, text in bound.reasons if origin is bound.origin)
+        names = ", ".join(name for origin, name in bound.reasons if origin is bound.origin)
+        basis = _BASIS[bound.origin].format(names) if names else "the data"
         self.big_ms.append(
             BigM(param, bounded.ref, "upper" if side == UPPER else "lower", bound.origin, basis)
         )
@@ -101,7 +107,7 @@ class Bounds:
         if known := self._known.get((variable, side)):
             return replace(known, value=substitute(known.value, mapping))
         if (declared := _declared(variable, side)) is not None:
-            return Bound(substitute(declared, mapping), ((Origin.PROVEN, f"the bounds of {variable.name}"),))
+            return Bound(substitute(declared, mapping), ((Origin.PROVEN, variable.name),))
         implied = self._implied(ref, scope, side)
         if implied and implied.origin is Origin.PROVEN:
             return implied
@@ -132,7 +138,7 @@ class Bounds:
             hint = f"add `{sign} …` to its declaration or `assume` one, or use `solve`, which needs none"
             raise error(message, ref.span, hint, [("it is declared here", variable.span)])
         size = self.estimates.size(variable)
-        reason = Origin.ESTIMATED, f"the size of {variable.name}, from the scale of the data"
+        reason = Origin.ESTIMATED, variable.name
         return Bound(size if side == UPPER else e.negative(size), (reason,))
 
     def _size(self, ref: Ref) -> Expr | None:
@@ -154,7 +160,7 @@ def _assumed(assumption: Assumption, ref: Ref, scope: Domain, side: int) -> list
     if assumption.target.symbol is not ref.symbol or limit is None:
         return []
     term = Term(factors=((limit, 1),), variables=(assumption.target,), clauses=assumption.domain)
-    reason = Origin.ASSUMED, f"assume {assumption.name}"
+    reason = Origin.ASSUMED, assumption.name
     covered = simplify([pinned_at(term, 0, ref.args, scope)], scope)
     return [(case.clauses, Bound(case.factors[0][0], (reason,))) for case in covered]
 

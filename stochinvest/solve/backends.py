@@ -19,6 +19,7 @@ from stochinvest.ground.program import Program
 from stochinvest.solve import highs
 from stochinvest.solve.clock import Clock
 from stochinvest.solve.highs import SolverFailure, Status
+from stochinvest.solve.scaling import balanced_units, in_units, visible_units
 
 State = Literal["optimal", "stopped", "infeasible", "unbounded"]
 # Told the best objective and the bound so far.
@@ -37,25 +38,32 @@ class Answer:
 
 @dataclass(frozen=True)
 class Effort:
+    """`start` is a solution to begin from. `balanced` rescales every row and column first."""
+
     gap: float = 0.0
     clock: Clock | None = None
     start: Floats | None = None
     watcher: Watcher | None = None
     tolerance: float | None = None
+    balanced: bool = False
 
 
 def solve_program(program: Program, effort: Effort | None = None) -> Answer:
+    effort = effort or Effort()
+    row_units, units = (balanced_units if effort.balanced else visible_units)(program)
+    program = in_units(program, row_units, units)
     backend = _solve_with_highs if program.is_linear else _solve_with_scip
-    answer = backend(program, effort or Effort())
+    answer = backend(program, effort if effort.start is None else replace(effort, start=effort.start / units))
     if answer is None:
         # "Infeasible or unbounded": without an objective it can only be the first.
         anything = replace(program, objective=linear_rows(np.zeros((1, program.width))))
-        answer = backend(anything, effort or Effort()) or Answer("infeasible")
-        return Answer("unbounded", answer.point) if answer.state == "optimal" else Answer(answer.state)
+        found = backend(anything, replace(effort, start=None)) or Answer("infeasible")
+        answer = Answer("unbounded", found.point) if found.state == "optimal" else Answer(found.state)
     if answer.point is None:
         return answer
-    point = np.where(program.integer, np.round(answer.point), answer.point) + 0.0
-    return replace(answer, point=point)
+    return replace(
+        answer, point=np.where(program.integer, np.round(answer.point), answer.point * units) + 0.0
+    )
 
 
 def _solve_with_highs(program: Program, effort: Effort) -> Answer | None:

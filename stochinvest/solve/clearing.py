@@ -11,10 +11,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stochinvest.ground.frames import Bools, Floats
-from stochinvest.ground.levels import Instance
+from stochinvest.ground.levels import Affine, Instance
 from stochinvest.ground.polynomials import Polynomials
+from stochinvest.solve.condensed import find_substitution
 from stochinvest.solve.ranging import Corner, Ranger
-from stochinvest.solve.warm_lp import Failure, Optimum, WarmLP
+from stochinvest.solve.simplex import Failure
+from stochinvest.solve.warm_lp import Optimum, WarmLP
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,18 @@ def is_ambiguous(ranges: Floats) -> Bools:
     return np.asarray(ranges[:, 1] > ranges[:, 0])
 
 
+def _cost(cost: Affine, x: Floats) -> Floats:
+    """What is left of terms that cancel is no preference, however small the other costs are."""
+    if not cost.slope.nnz:
+        return cost.base
+    values = cost(x)
+    return np.where(np.abs(values) > 1e-10 * (np.abs(cost.base) + abs(cost.slope) @ np.abs(x)), values, 0.0)
+
+
 class Clearer:
     def __init__(self, task: Task) -> None:
         self.task, self.stages = task, task.instance.stages
-        self.lps = [WarmLP(stage.matrix) for stage in self.stages]
+        self.lps = [WarmLP(s.matrix, find_substitution(s.matrix, s.free, s.equalities)) for s in self.stages]
 
     def limits(self, x: Floats, depth: int, inner: Optimum | None) -> tuple[Floats, Floats]:
         stage = self.stages[depth]
@@ -110,8 +120,7 @@ class Clearer:
         """The stages' optima, up to the first that has none."""
         optima: list[Optimum] = []
         for depth, (stage, lp) in enumerate(zip(self.stages, self.lps, strict=True)):
-            cost = stage.cost(x) if stage.cost.slope.nnz else stage.cost.base
-            found = lp.solve(cost, *self.limits(x, depth, optima[-1] if optima else None))
+            found = lp.solve(_cost(stage.cost, x), *self.limits(x, depth, optima[-1] if optima else None))
             if not isinstance(found, Optimum):
                 return optima, found
             optima.append(found)

@@ -13,7 +13,17 @@ from contextlib import contextmanager
 class Clock:
     def __init__(self, limit: float | None = None) -> None:
         self._end = time.monotonic() + (math.inf if limit is None else limit)
-        self.interrupted = False
+        self._interrupt = threading.Event()
+
+    def at_most(self, seconds: float) -> Clock:
+        """A clock that may run out sooner than this one, and is interrupted with it."""
+        sooner = Clock(min(seconds, self.remaining))
+        sooner._interrupt = self._interrupt
+        return sooner
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupt.is_set()
 
     @property
     def remaining(self) -> float:
@@ -37,7 +47,7 @@ class Clock:
         def interrupt(number: int, frame: object) -> None:
             if self.interrupted:
                 raise KeyboardInterrupt
-            self.interrupted = True
+            self._interrupt.set()
 
         previous = signal.signal(signal.SIGINT, interrupt)
         try:

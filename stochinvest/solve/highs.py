@@ -61,4 +61,6 @@ def configure(highs: highspy.Highs, options: Mapping[str, float | str | bool]) -
 def cost_scale(cost: Floats) -> float:
     """A power of two that brings typical costs near 1, which is what absolute tolerances are meant for."""
     sizes = np.abs(cost[cost != 0])
-    return float(2.0 ** -np.round(np.log2(sizes).mean())) if len(sizes) else 1.0
+    if not len(sizes):
+        return 1.0
+    return float(2.0 ** -np.round(max(np.log2(sizes).mean(), np.log2(sizes.max()) - 20)))

@@ -8,6 +8,7 @@ floor, the solution's own linear piece is searched for an unbounded ray, and the
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,8 @@ from stochinvest.solve.job import Finding, Job, Progress
 from stochinvest.solve.pricing import Priced
 from stochinvest.solve.sampling import sample_plans
 
+_TOLERANCE = 1e-7
+_SECOND_OPINION = 5.0  # seconds, or twice as long as the first took
 _FLOORS = 4
 _FLOOR_DEPTH = 100.0
 
@@ -32,34 +35,57 @@ def solve_kkt(job: Job) -> Finding:
     program = _optimality_conditions(job)
     job.report(Progress("solving the optimality conditions"))
     plans = job.pricer.price(sample_plans(job.pricer.structure), Request(both_ends=job.rank_plans))
-    known = max(plans, key=job.pricer.score, default=None)
-    if known and known.state == "unbounded":
-        return Finding("unbounded", known.x, plans=plans)
-    try:
-        answer = _minimize(program, job, known.best if known else math.nan)
-    except SolverFailure as failure:
-        x = known.x if known and known.state == "feasible" else None
-        return Finding("unknown" if x is None else "feasible", x, reason=str(failure), plans=plans)
-    if answer.point is not None:
-        plans += _price_solution(program, answer, job)
-    best = max(
+    answers: list[Answer] = []
+    clock, failure = job.clock, None
+    # No re-solve can show that SCIP missed a better plan, so it is asked twice, in different units.
+    for balanced in (False, True):
+        best, start = _best(plans, job), time.monotonic()
+        if (best and best.state == "unbounded") or (answers and answers[0].state in ("unbounded", "stopped")):
+            break
+        try:
+            effort = Effort(job.gap, clock, tolerance=_TOLERANCE, balanced=balanced)
+            answers.append(_minimize(program, effort, best.best if best else math.nan))
+            if answers[-1].point is not None:
+                plans += _price_solution(program, answers[-1], job)
+            clock = job.clock.at_most(max(2 * (time.monotonic() - start), _SECOND_OPINION))
+        except SolverFailure as problem:
+            failure = str(problem)
+    return _judge(job, plans, answers, failure)
+
+
+def _best(plans: list[Priced], job: Job) -> Priced | None:
+    return max(
         (plan for plan in plans[::-1] if plan.state != "infeasible"), key=job.pricer.score, default=None
     )
-    finding = Finding("feasible" if best else "unknown", best.x if best else None, answer.bound, plans=plans)
-    if answer.state == "unbounded" or (best and best.state == "unbounded"):
+
+
+def _judge(job: Job, plans: list[Priced], answers: list[Answer], failure: str | None) -> Finding:
+    best = _best(plans, job)
+    finding = Finding("feasible" if best else "unknown", best.x if best else None, plans=plans)
+
+    def misses_best(answer: Answer) -> bool:
+        if best is None:
+            return False
+        return answer.state == "infeasible" or job.sign * (answer.bound - best.best) > job.tolerance(
+            best.best
+        )
+
+    credible = [answer for answer in answers if not misses_best(answer)]
+    finished = [answer for answer in credible if answer.state == "optimal"]
+    if "unbounded" in (*(answer.state for answer in answers), best and best.state):
         finding.status = "unbounded"
-    elif best and (
-        answer.state == "infeasible" or job.sign * (answer.bound - best.best) > job.tolerance(best.best)
-    ):
-        finding.reason, finding.bound = "SCIP misses a plan that was priced directly", math.nan
-    elif answer.state == "infeasible":
-        finding.status = "infeasible"
-    elif answer.state == "stopped":
-        finding.reason = job.clock.reason if job.clock.expired else "the objective seems to have no bound"
-    elif best:
+    elif best and finished:
         finding.status = "optimal"
-    else:
+        finding.bound = min((answer.bound for answer in finished), key=lambda bound: abs(bound - best.best))
+    elif finished:
         finding.reason = "the levels do not clear at SCIP's solution when they are solved directly"
+    elif any(answer.state == "infeasible" for answer in credible):
+        finding.status = "infeasible"
+    elif credible and len(credible) == len(answers):
+        finding.bound = credible[0].bound
+        finding.reason = job.clock.reason if job.clock.expired else "the objective seems to have no bound"
+    else:
+        finding.reason = failure or "SCIP misses a plan that was priced directly"
     return finding
 
 
@@ -75,8 +101,7 @@ def _optimality_conditions(job: Job) -> Program:
     return program
 
 
-def _minimize(program: Program, job: Job, known: float) -> Answer:
-    effort = Effort(job.gap, job.clock, tolerance=1e-7)
+def _minimize(program: Program, effort: Effort, known: float) -> Answer:
     if math.isnan(known):
         first = solve_program(replace(program, objective=linear_rows(np.zeros((1, program.width)))), effort)
         if first.point is None:

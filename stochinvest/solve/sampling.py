@@ -8,6 +8,7 @@ import numpy as np
 
 from stochinvest.ground.frames import Floats
 from stochinvest.ground.polynomials import linear_rows
+from stochinvest.ground.program import Program
 from stochinvest.solve.backends import solve_program
 from stochinvest.solve.plan_space import own_program, with_level_constraints
 from stochinvest.solve.structure import Structure
@@ -35,7 +36,15 @@ def sample_plans(structure: Structure, count: int = 6) -> list[Floats]:
         if point is None or len(plans) == count:
             break
         x = point[:own]
-        if plans and attempt % 2 == 0 and not program.integer.any():
-            x = (x + next(reversed(plans.values()))) / 2
+        if attempt >= 2 and attempt % 3 and plans:
+            x = _between(boxed, x, next(reversed(plans.values())), random.uniform(0.2, 0.8))
         plans.setdefault(tuple(np.round(x[structure.in_plan], 9)), x)
     return list(plans.values())
+
+
+def _between(program: Program, x: Floats, other: Floats, share: float) -> Floats:
+    """A plan part of the way from one corner to another, if the constraints allow it; else the first."""
+    inside = x + share * (other - x)
+    inside = np.where(program.integer[: len(x)], np.round(inside), inside)
+    is_allowed = solve_program(program.with_fixed(np.arange(len(x)), inside)).point is not None
+    return inside if is_allowed else x

@@ -64,6 +64,7 @@ class _Search:
         job, ledger = self.job, self.ledger
         if ledger.cuts is None:
             self._draw(_FEW)
+            self._order_by_nearness()
         many = ledger.cuts is not None or not self.frontier.is_empty
         climbed = None
         while ledger.best_score < math.inf and not (job.clock.expired and ledger.plans):
@@ -89,6 +90,16 @@ class _Search:
                 self.frontier.pruned = max(self.frontier.pruned, bound)
             elif not self.ledger.has(x):
                 self.waiting.append((x, bound))
+
+    def _order_by_nearness(self) -> None:
+        """Each plan next to the one before it, so that the LPs need few pivots."""
+        left, keys = self.waiting, self.job.pricer.coordinates.matrix
+        self.waiting, places = left[:1], np.array([keys @ x for x, _ in left])
+        last, taken = 0, np.arange(len(left)) == 0
+        for _ in left[1:]:
+            last = int(np.where(taken, np.inf, np.abs(places - places[last]).sum(axis=1)).argmin())
+            taken[last] = True
+            self.waiting.append(left[last])
 
     def _bound(self) -> float:
         return max([self.frontier.bound, *(bound for x, bound in self.waiting if not self.ledger.has(x))])

@@ -144,7 +144,7 @@ class _Figures:
     def _reads(
         self, problem: Problem, parts: list[Monomials], owner: Ints, in_plan: Bools
     ) -> list[Polynomials]:
-        """Each instance's columns that the leader reads, times the plan's column where one multiplies them."""
+        """Each instance's columns that the leader reads, times the plan's column if one multiplies them."""
         found: list[list[Monomials]] = [[] for _ in problem.instances]
         in_plan = np.append(in_plan, False)
         for part in parts:

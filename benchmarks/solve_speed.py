@@ -1,0 +1,58 @@
+"""`solve` on the 24-node case beside the MILPs that it replaces, as whole processes.
+
+Run: python benchmarks/solve_speed.py [--limit SECONDS] [--beside SCRIPT]
+
+A MILP that reaches the limit gives a lower bound on the ratio. SCRIPT is any other program that takes a case
+folder and a design's name.
+"""
+
+import argparse
+import json
+import statistics
+import sys
+from pathlib import Path
+
+from measure import measure
+
+HERE = Path(__file__).resolve().parent
+CASE = HERE.parent / "tests" / "fixtures" / "cases" / "rts24"
+RUNS = 3
+
+
+def solve(design):
+    return [sys.executable, "-m", "stochinvest", "solve", design, "--data", CASE, "--json"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--limit", type=float, default=420, help="0 leaves the MILPs out")
+    parser.add_argument("--beside", type=Path)
+    arguments = parser.parse_args()
+    milps = {
+        "stocmc": ("Pyomo MILP, written directly", [sys.executable, HERE / "direct_stocmc.py", CASE]),
+        "convmc": ("--method milp", [*solve("convmc"), "--method", "milp"]),
+    }
+    for design, milp in milps.items():
+        runs = [measure(solve(design)) for _ in range(RUNS)]
+        seconds, result = statistics.median(run.seconds for run in runs), json.loads(runs[0].stdout)
+        print(
+            f"{design}: {result['status']} {result['objective']:,.0f} after {result['plans_priced']} plans,"
+            f" {seconds:.2f} s, largest process {max(run.peak_mb for run in runs):.0f} MB",
+            flush=True,
+        )
+        others = (
+            [(arguments.beside.name, [sys.executable, arguments.beside, CASE, design])]
+            if arguments.beside
+            else []
+        )
+        for name, command in others + ([milp] if arguments.limit else []):
+            run = measure(command, arguments.limit or None)
+            bound = "over " if run.timed_out else ""
+            print(
+                f"  {name}: {bound}{run.seconds:.1f} s, {bound}{run.seconds / seconds:.1f} × as long",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
