@@ -27,9 +27,7 @@ def main():
             value, bound = result["objective"], result["bound"]
             gap = "no bound" if bound is None else f"bound {bound:,.0f}, gap {bound / value - 1:.2%}"
             print(f"{design}: {result['status']} {value:,.0f}, {gap}, verified: {result['verified']}")
-            print(
-                f"  {result['plans_priced']:,} plans in {run.seconds:.0f} s, {run.peak_mb:.0f} MB: {result['reports']['built']}"
-            )
+            print(f"  {result['plans_priced']:,} plans in {run.seconds:.0f} s, {run.peak_mb:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from measure import measure
 
 HERE = Path(__file__).resolve().parent
 CASE = HERE.parent / "tests" / "fixtures" / "cases" / "rts24"
-RUNS = 3
+RUNS = 5
 
 
 def solve(design):
@@ -25,7 +25,7 @@ def solve(design):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--limit", type=float, default=420, help="0 leaves the MILPs out")
+    parser.add_argument("--limit", type=float, default=500, help="0 leaves the MILPs out")
     parser.add_argument("--beside", type=Path)
     arguments = parser.parse_args()
     milps = {

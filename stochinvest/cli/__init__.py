@@ -1,5 +1,7 @@
 """The command line: argument handling only. Commands import what they need when they run."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -35,6 +37,9 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         # We use the cores ourselves; NumPy's idle threads would only compete for them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Loading libraries makes many objects and no garbage; looking for it takes a tenth of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
         try:
             return super().invoke(ctx)
         except InputError as problem:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,7 +27,13 @@ class Affine:
     slope: sp.csr_array
 
     def __call__(self, x: Floats) -> Floats:
-        return np.asarray(self.base + self.slope @ x) if self.slope.nnz else self.base.copy()
+        if not self.slope.nnz:
+            return self.base.copy()
+        return self.base + np.bincount(self._rows, self.slope.data * x[self.slope.indices], len(self.base))
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return np.repeat(np.arange(len(self.base)), np.diff(self.slope.indptr))
 
     def take(self, rows: Ints) -> Affine:
         return Affine(self.base[rows], self.slope[rows])

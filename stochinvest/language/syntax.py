@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import lark
 
@@ -56,7 +58,17 @@ class _WholeWords(lark.lark.PostLex):
 @cache
 def parser() -> lark.Lark:
     grammar = bundle.GRAMMAR.read_text(encoding="utf-8")
-    return lark.Lark(grammar, parser="lalr", propagate_positions=True, postlex=_WholeWords())
+    return lark.Lark(grammar, parser="lalr", propagate_positions=True, postlex=_WholeWords(), cache=_cache())
+
+
+def _cache() -> str | bool:
+    """Where Lark keeps its tables, which it rebuilds if they are stale. It is a pickle, so not in /tmp."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stochinvest"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    return os.access(folder, os.W_OK) and str(folder / "parser")
 
 
 def parse(source: Source) -> tuple[Node, ...]:

@@ -47,7 +47,9 @@ def conclude(job: Job, finding: Finding, method: str, why: str) -> Result:
     if finding.x is None or finding.status == "unbounded":
         return result
     try:
-        (plan,) = job.pricer.price([finding.x], Request(points=True))
+        (plan,) = job.pricer.price(
+            [finding.x], Request(points=True), settled=method == "search" and job.space.settled
+        )
     except SolverFailure as failure:
         return replace(result, status="unknown", reason=f"verification failed: {failure}")
     if plan.point is None or plan.worst is None:

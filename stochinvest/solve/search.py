@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from stochinvest.solve.ledger import BATCH, Ledger
 # Up to this many plans are simply priced; with more, good ones are looked for first.
 _FEW = 128
 _TIE = 1e-9
+_BATCH_SECONDS = 2.0
 
 
 def search(job: Job) -> Finding:
@@ -66,13 +68,17 @@ class _Search:
             self._draw(_FEW)
             self._order_by_nearness()
         many = ledger.cuts is not None or not self.frontier.is_empty
-        climbed = None
+        climbed, size = None, BATCH
         while ledger.best_score < math.inf and not (job.clock.expired and ledger.plans):
             self._draw(BATCH)
             if not self.waiting:
                 break
-            ledger.price([x for x, _ in self.waiting[:BATCH]])
-            del self.waiting[:BATCH]
+            start = time.monotonic()
+            ledger.price([x for x, _ in self.waiting[:size]])
+            del self.waiting[:size]
+            # Where all plans are priced anyway, larger batches change nothing but the time spent waiting.
+            if not many and time.monotonic() - start < _BATCH_SECONDS / 2:
+                size *= 2
             if many and ledger.best is not climbed and (ledger.cuts is None or len(ledger.plans) > _FEW):
                 ledger.climb(job.box)
                 climbed = ledger.best

@@ -110,6 +110,6 @@ class Simplex:
         step = move[: self.width].copy()
         step[basic[structural]] = 0
         # A basic row's slack takes up whatever is asked of that row.
-        status, solved = self._highs.getBasisSolve(move[self.width :] - rows_at(step))
+        status, solved = self._highs.getBasisSolve(move[self.width :] - (rows_at(step) if step.any() else 0))
         step[basic[structural]] = solved[structural]
         return step if status == highs.OK else None

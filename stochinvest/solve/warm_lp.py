@@ -16,6 +16,7 @@ from stochinvest.solve.simplex import DUAL_TOLERANCE, Failure, Simplex, Solution
 
 _AT_LIMIT = 1e-7
 _CERTIFIED = 1e-6
+_SMALL = 5000
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,11 @@ class WarmLP:
     """With a `substitution`, most solves go through a condensed form of the LP."""
 
     def __init__(self, matrix: sp.csr_array, substitution: Substitution | None = None) -> None:
-        self.matrix, self._transposed = matrix, matrix.T.tocsr()
         self.height, self.width = matrix.shape
+        # A small matrix multiplies faster as an array.
+        is_small = self.height * self.width <= _SMALL
+        self.matrix = matrix.toarray() if is_small else matrix
+        self._transposed = self.matrix.T if is_small else matrix.T.tocsr()
         # A row's tolerances follow its scale, so that `0.001 y <= 1` and `y <= 1000` behave alike.
         row_sizes = np.zeros(self.height)
         np.maximum.at(
