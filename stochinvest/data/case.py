@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache, partial
 from pathlib import Path
 
+from stochinvest.bundle import or_example
 from stochinvest.data.cells import normalize
 from stochinvest.data.delimited import read_delimited
 from stochinvest.data.objects import table_from_object
@@ -74,7 +75,7 @@ def open_case(source: str | os.PathLike[str] | Mapping[str, object] | Case | Non
             f"a case is a folder, an .xlsx workbook or a dict of tables, not a {type(source).__name__}",
             hint='name each table, as in {"units": units}',
         )
-    path = Path(source)
+    path = or_example(Path(source))
     if os.path.isdir(path):
         return _folder_case(path)
     if not os.path.exists(path):

@@ -9,14 +9,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from stochinvest.algebra.model import Check, Column, Model
+from stochinvest.algebra.model import Model
 from stochinvest.api import Complementarity, Data
+from stochinvest.bundle import or_example
 from stochinvest.data.case import open_case
 from stochinvest.errors import Diagnostic, error
 from stochinvest.files import staged_file, write_file
 from stochinvest.ground.binding import Overrides, bind, bind_derived, scalar_names
 from stochinvest.ground.program import ground_program
 from stochinvest.ground.store import Store
+from stochinvest.language.summary import tables_read
 from stochinvest.reformulate.derivation import BigM, Conditions, Derivation
 from stochinvest.reformulate.pipeline import derive, reformulate
 from stochinvest.render.settings import checked_settings
@@ -87,9 +89,8 @@ def _write_module(derivation: Derivation, path: Path, data: Data, settings: Over
         raise error(
             "a module reads its case from a folder, so it cannot be given tables in memory", str(path)
         )
-    reads_tables = any(
-        not isinstance(d, Check) and isinstance(d.source, Column) for d in derivation.source.data
-    )
+    data = None if data is None else or_example(Path(data))
+    reads_tables = tables_read(derivation.source)
     store = bind_single_level(derivation, data, settings) if data is not None or not reads_tables else None
     warnings = list(store.warnings) if store else []
     if data is not None and reads_tables and not os.path.isdir(data):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from stochinvest import limits
+from stochinvest.bundle import or_example
 from stochinvest.data.text import read_toml
 from stochinvest.errors import did_you_mean, error
 from stochinvest.scenarios.keys import FORMAT, Rule, checked, checked_value, rules
@@ -130,7 +131,7 @@ def _all_of(stage: str, draws: int) -> dict[str, int]:
 
 
 def load_recipe(path: str | Path, overrides: Mapping[str, object] | None = None) -> Recipe:
-    path = Path(path)
+    path = or_example(Path(path))
     document = read_toml(path)
     if "format" not in document:
         raise error("`format` is missing", str(path), f"start a recipe with `format = {FORMAT}`")
