@@ -22,10 +22,12 @@ _Entry = tuple[str, Cell, str]
 
 
 def scalars_from_mapping(values: Mapping[Any, object], origin: str) -> Table:
-    """From case.toml or a dict. Lists and nested tables are not scalars, and are ignored."""
+    """From case.toml or a dict. Lists are ignored, and a key under `[section]` is `section.key`."""
+    sections = {key: value for key, value in values.items() if isinstance(value, Mapping)}
+    inside = {f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()}
     entries = [
         (str(key), as_cell(value), f"{origin}, key {key}")
-        for key, value in values.items()
+        for key, value in {**values, **inside}.items()
         if not isinstance(value, Mapping | list | tuple)
     ]
     return _table(entries, origin, point_is_usual=True)

@@ -55,6 +55,10 @@ class Sources:
                 self._unread_columns(table),
             )
         missing = f"there is no {what} `{wanted}`"
+        if nested := next((name for name in unread if name.endswith(f".{normalize(wanted)}")), None):
+            raise _read_at(
+                source, f"{missing}, but there is `{nested}`", place, "put it above every `[section]`"
+            )
         if typo := next((name for name in unread if is_misspelt(normalize(wanted), name)), None):
             hint = f"rename it to `{wanted}`, or to something unlike it if the default is meant"
             raise _read_at(source, f"{missing}, but there is `{typo}`", place, hint)

@@ -1,1 +1,1 @@
-"""Solving: three methods, and the pricing of a plan that they all verify with."""
+"""Solving: `driver` picks a method, and `conclusion` verifies what it finds."""

@@ -16,10 +16,10 @@ from stochinvest.ground.polynomials import ground_terms
 from stochinvest.ground.store import Store
 from stochinvest.result import Conflict, RankedPlan, Result, Values
 from stochinvest.solve import conflicts
-from stochinvest.solve.clearing import Request
-from stochinvest.solve.highs import SolverFailure
 from stochinvest.solve.job import Finding, Job
-from stochinvest.solve.pricing import Priced
+from stochinvest.solve.pricing.clearing import Request
+from stochinvest.solve.pricing.pricer import Priced
+from stochinvest.solve.solvers.highs import SolverFailure
 from stochinvest.solve.verification import verify
 
 

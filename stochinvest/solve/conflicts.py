@@ -12,12 +12,12 @@ from stochinvest.ground.keys import element_name
 from stochinvest.ground.levels import Problem, Stage
 from stochinvest.ground.polynomials import linear_rows
 from stochinvest.result import Conflict
-from stochinvest.solve.backends import solve_program
-from stochinvest.solve.clearing import Clearer
-from stochinvest.solve.plan_space import own_program, own_rows
-from stochinvest.solve.pricing import Priced
-from stochinvest.solve.structure import Structure
-from stochinvest.solve.warm_lp import Optimum, WarmLP
+from stochinvest.solve.pricing.clearing import Clearer
+from stochinvest.solve.pricing.plan_space import own_program, own_rows
+from stochinvest.solve.pricing.pricer import Priced
+from stochinvest.solve.pricing.structure import Structure
+from stochinvest.solve.solvers.backends import solve_program
+from stochinvest.solve.solvers.warm_lp import Optimum, WarmLP
 
 
 def summary(structure: Structure, plan: Priced) -> str:

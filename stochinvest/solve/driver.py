@@ -24,16 +24,16 @@ from stochinvest.render.settings import checked_settings
 from stochinvest.result import Result
 from stochinvest.solve.clock import Clock
 from stochinvest.solve.conclusion import conclude
-from stochinvest.solve.coordinates import find_coordinates
 from stochinvest.solve.fixing import Fixes, apply_fixes
-from stochinvest.solve.highs import SolverFailure
 from stochinvest.solve.job import Finding, Job, Progress
-from stochinvest.solve.kkt import solve_kkt
-from stochinvest.solve.milp import solve_milp
-from stochinvest.solve.pricing import Pricer
-from stochinvest.solve.search import search
-from stochinvest.solve.structure import Structure, find_structure
-from stochinvest.solve.workers import start_workers
+from stochinvest.solve.methods.kkt import solve_kkt
+from stochinvest.solve.methods.milp import solve_milp
+from stochinvest.solve.methods.search import search
+from stochinvest.solve.pricing.coordinates import find_coordinates
+from stochinvest.solve.pricing.pricer import Pricer
+from stochinvest.solve.pricing.structure import Structure, find_structure
+from stochinvest.solve.pricing.workers import start_workers
+from stochinvest.solve.solvers.highs import SolverFailure
 
 _METHODS: dict[str, Callable[[Job], Finding]] = {"search": search, "milp": solve_milp, "kkt": solve_kkt}
 # With this many possible keys and levels this small, branching on complementarity is the shorter way.

@@ -14,8 +14,8 @@ from stochinvest.ground.frames import Floats
 from stochinvest.ground.program import Program
 from stochinvest.reformulate.derivation import Derivation
 from stochinvest.solve.clock import Clock
-from stochinvest.solve.plan_space import PlanSpace
-from stochinvest.solve.pricing import Priced, Pricer
+from stochinvest.solve.pricing.plan_space import PlanSpace
+from stochinvest.solve.pricing.pricer import Priced, Pricer
 
 Status = Literal["optimal", "optimal_if_bounds_hold", "feasible", "infeasible", "unbounded", "unknown"]
 

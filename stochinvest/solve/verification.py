@@ -12,7 +12,7 @@ from stochinvest.ground.frames import Floats
 from stochinvest.ground.keys import element_name
 from stochinvest.ground.levels import Problem
 from stochinvest.ground.store import Store
-from stochinvest.solve.pricing import Priced
+from stochinvest.solve.pricing.pricer import Priced
 
 _TOLERANCE = 1e-6
 

@@ -93,7 +93,7 @@ def test_what_is_not_a_case(tmp_path):
 def test_scalars(tmp_path):
     text = 'format = 1\nVoLL = 1.000\nhub = "01"\nbad = nan\nlist = [1]\n[recipe]\nseed = 1\n'
     scalars = folder(tmp_path, {"case.toml": text}).table("case")
-    assert (scalars.columns, len(scalars)) == (["voll", "hub", "bad"], 1)
+    assert (scalars.columns, len(scalars)) == (["voll", "hub", "bad", "recipe.seed"], 1)
     assert (scalars.numbers("voll")[0], scalars.labels("hub")) == (1, ["01"])
     with pytest.raises(InputError, match=r"case\.toml, key bad: error: `nan` is not a number"):
         scalars.numbers("bad")

@@ -138,3 +138,11 @@ def test_check_without_data_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "lark" in imported
     assert not imported & {"numpy", "scipy", "pandas", "pyomo", "highspy", "pyscipopt", "matplotlib"}
+
+
+def test_a_scalar_under_a_section_does_not_leave_its_default_in_place(tmp_path):
+    (tmp_path / "case.toml").write_text("[market]\nvoll = 900\n")
+    model = parse_model("param voll default 500 from case.voll; var x >= voll; minimize cost: x;")
+
+    with pytest.raises(InputError, match=r"no value `voll`, but there is `market\.voll`"):
+        bind(model, open_case(tmp_path))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
+from indexed_models import indexed_lps
 from scipy.optimize import linprog
 
 import stochinvest
@@ -15,79 +15,6 @@ from stochinvest.ground.binding import bind
 from stochinvest.ground.program import ground_program
 from stochinvest.language.loading import parse_model
 from stochinvest.reformulate.pipeline import derive
-
-DATA = """
-set S = {s1, s2};  set T = 1..4;  set N = {a, b, c};  set G = {g1, g2, g3};
-set K in N = {c, a};
-set R[S] = {s1: {r1, r2, r3}, s2: {r3, r1}};
-param bus[G] in N = {g1: c, g2: a, g3: c};
-param twin[N] in N = {a: b, b: b, c: a};
-param size[G] = {g1: 2, g2: 0, g3: 3};
-set At[n in N] = {g in G where bus[g] == n};
-"""
-VARIABLES = {
-    "u": "s, t in T",
-    "v": "s, n in N",
-    "w": "s, k in K",
-    "y": "s, r in R[s], g in G where size[g] > 0",
-}
-# For each domain of a constraint, the terms that it may hold.
-ROWS = {
-    "s, t in T": [
-        "ord(t) * u[s, t]",
-        "u[s, prevw(t)]",
-        "u[s, nextw(nextw(t))]",
-        "(if t != first(T) then u[s, prev(t)] else u[s, last(T)])",
-        "(if t < 3 then t * u[s, next(next(t))] else 0)",
-        "sum(j in T where j <= t, u[s, j])",
-        'v[s, "b"]',
-    ],
-    "s, t in T where t != last(T)": ["u[s, next(t)]", "u[s, t]", "sum(k in K, ord(k) * w[s, k])"],
-    "s, n in N": [
-        "v[s, n]",
-        "v[s, twin[twin[n]]]",
-        "sum(k in K where k == n, w[s, k])",
-        "(if n in K then w[s, n] else v[s, first(K)])",
-        "sum(g in At[n], r in R[s] where size[g] > 0, size[g] * y[s, r, g])",
-        "sum(m in N where m != n and not m in K, v[s, m]) / 2",
-    ],
-    "s, k in K": ["w[s, k]", "v[s, k]", "w[s, prevw(k)]", "sum(g in G where bus[g] == k, v[s, bus[g]])"],
-    "s, r in R[s], g in G where size[g] > 0": [
-        "y[s, r, g]",
-        "ord(r) * v[s, bus[g]]",
-        "(if r != first(R[s]) then y[s, prev(r), g] else 0)",
-        "y[s, nextw(r), g] / card(R[s])",
-        "y[s, last(R[s]), g]",
-    ],
-    "s": [
-        "sum(t in T, u[s, t])",
-        'y[s, "r1", "g3"]',
-        "sum(n in N, k in K where twin[n] == k, v[s, n] - w[s, k])",
-    ],
-}
-WHOLE = st.integers(-3, 3).filter(bool)
-
-
-@st.composite
-def indexed_lps(draw):
-    """Zero is feasible and every variable is boxed in, so there is an optimum."""
-    lines, costs = [], []
-    for name, domain in VARIABLES.items():
-        bounds = draw(st.sampled_from(["", ">= 0", "<= 0", ">= -1.5, <= 2.5", ">= 0, <= 3.5"]))
-        own = ", ".join(part.split()[0] for part in domain.split(", "))
-        lines += [f"var {name}[{domain}] {bounds};", f"box_{name}[{domain}]: -4 <= {name}[{own}] <= 5;"]
-        costs.append(f"sum({domain[3:]}, ({draw(WHOLE)} + 0.7 * ord({own[-1]})) * {name}[{own}])")
-    for number in range(draw(st.integers(1, 4))):
-        domain = draw(st.sampled_from(sorted(ROWS)))
-        terms = draw(st.lists(st.sampled_from(ROWS[domain]), min_size=1, max_size=3, unique=True))
-        body = " + ".join(f"{draw(WHOLE)} * {term}" for term in terms)
-        shape = draw(
-            st.sampled_from(["{} <= 1.3", "{} >= -0.9", "{} == 0", "-1.1 <= {} <= ord(s)", "2 >= {}"])
-        )
-        lines.append(f"c{number}[{domain}]: {shape.format(body)};")
-    sense = draw(st.sampled_from(["minimize", "maximize"]))
-    body = "\n".join(lines)
-    return f"{DATA} level lp[s in S] {{ {body} {sense} cost: {' + '.join(costs)}; }} minimize goal: 0;"
 
 
 def optimum(sign, cost, matrix, lower, upper, bounds):

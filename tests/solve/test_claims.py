@@ -8,8 +8,8 @@ import pytest
 from cases import CASES, dollars, expected_plans
 
 import stochinvest
-from stochinvest.solve import clearing, pricing
-from stochinvest.solve.ledger import Ledger
+from stochinvest.solve.methods.ledger import Ledger
+from stochinvest.solve.pricing import clearing, pricer
 
 # Building lets the auction take 1 MW at no cost. Its price is then 1 / scale, far beyond the costs' scale.
 STEEP = """
@@ -131,9 +131,9 @@ def test_a_gap_is_not_called_optimal():
 
 
 def test_verification_catches_a_wrong_value(monkeypatch):
-    price = pricing.Pricer.price
+    price = pricer.Pricer.price
     monkeypatch.setattr(
-        pricing.Pricer, "price", lambda *a, **k: [replace(p, best=p.best + 1e4) for p in price(*a, **k)]
+        pricer.Pricer, "price", lambda *a, **k: [replace(p, best=p.best + 1e4) for p in price(*a, **k)]
     )
     result = stochinvest.load("stocmc").solve(CASES / "ties")
 

@@ -4,7 +4,7 @@ import pytest
 from cases import CASES, DESIGNS, FIXTURES, dollars, expected_plans, read_rows
 
 import stochinvest
-from stochinvest.solve import search
+from stochinvest.solve.methods import search
 
 SMALL = ["ties", "two_node_small", "rts24_small"]
 

@@ -134,3 +134,18 @@ def test_a_small_model_with_very_many_plans_goes_to_kkt():
     """).solve()
 
     assert (result.status, result.method, result.variables["x"]) == ("optimal", "kkt", 654321)
+
+
+def test_a_constraint_in_millions_may_bind_exactly():
+    result = stochinvest.parse("""
+        var size >= 0, <= 90;
+        level market {
+            var own >= 0, <= size / 3;  var gas >= 0;
+            balance: own + gas == 100 dual price;
+            minimize cost: 41.7 * gas;
+        }
+        recovery: 8760e3 * price * own == 7777777777.7;
+        maximize built: size;
+    """).solve()
+
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3 * 7777777777.7 / 8760e3 / 41.7))

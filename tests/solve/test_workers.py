@@ -8,7 +8,7 @@ import pytest
 from cases import CASES, dollars, expected_plans
 
 import stochinvest
-from stochinvest.solve.ledger import Ledger
+from stochinvest.solve.methods.ledger import Ledger
 
 
 def outcome(design="convmc", case="two_node_small", **options):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from stochinvest.solve import driver
-from stochinvest.solve.highs import SolverFailure
+from stochinvest.solve.solvers.highs import SolverFailure
 
 pytestmark = pytest.mark.usefixtures("auction", "drawn")
 

@@ -22,8 +22,8 @@ from stochinvest.audit.checks.parts import solve_in_parts
 from stochinvest.ground.frames import Bools, Floats, Ints
 from stochinvest.ground.polynomials import Layout, linear_rows
 from stochinvest.ground.program import Program
-from stochinvest.solve.backends import Answer, solve_program
-from stochinvest.solve.highs import cost_scale
+from stochinvest.solve.solvers.backends import Answer, solve_program
+from stochinvest.solve.solvers.highs import cost_scale
 
 _EXCESS_COST = 1000.0
 _WHOLE = 1 + 10 * TOLERANCE

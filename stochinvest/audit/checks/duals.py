@@ -15,7 +15,7 @@ from stochinvest.audit.checks.parts import solve_in_parts
 from stochinvest.ground.frames import Floats, Ints
 from stochinvest.ground.polynomials import Layout, linear_rows
 from stochinvest.reformulate.derivation import LevelStep
-from stochinvest.solve.backends import solve_program
+from stochinvest.solve.solvers.backends import solve_program
 
 _DIRECTION = {">=": 1, "<=": -1, "==": 0}
 

@@ -12,7 +12,7 @@ from stochinvest.audit.checks.findings import TOLERANCE
 from stochinvest.ground.frames import Floats, Ints
 from stochinvest.ground.polynomials import linear_rows
 from stochinvest.ground.program import Program
-from stochinvest.solve.backends import Answer
+from stochinvest.solve.solvers.backends import Answer
 
 _COLUMNS_AT_ONCE = 1000
 

@@ -17,10 +17,10 @@ from stochinvest.ground.frames import Floats
 from stochinvest.ground.levels import Problem, ground_problem
 from stochinvest.ground.program import ground_program
 from stochinvest.ground.store import Store
-from stochinvest.solve.clearing import Clearer
-from stochinvest.solve.highs import SolverFailure
-from stochinvest.solve.sampling import sample_plans
-from stochinvest.solve.structure import find_structure
+from stochinvest.solve.pricing.clearing import Clearer
+from stochinvest.solve.pricing.sampling import sample_plans
+from stochinvest.solve.pricing.structure import find_structure
+from stochinvest.solve.solvers.highs import SolverFailure
 
 _PLANS = 5
 # A large model takes seconds a plan, so it gets fewer.

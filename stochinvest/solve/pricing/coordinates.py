@@ -15,8 +15,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.ground.frames import Floats, Ints
-from stochinvest.solve.structure import Structure
+from stochinvest.ground.frames import Bools, Floats, Ints
+from stochinvest.solve.pricing.structure import Structure
 
 _LARGEST_STEP = 2000
 
@@ -25,14 +25,10 @@ Key = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Coordinates:
-    """`matrix · x` is a plan's key. `continuous` lists the plan's columns that are not fixed and have none.
-
-    `signatures · x` is the same for two plans only if the levels cannot tell them apart.
-    """
+    """`matrix · x` is a plan's key. `continuous` lists the plan's free columns that are not in it."""
 
     matrix: sp.csr_array
     continuous: Ints
-    signatures: Floats
 
     @cached_property
     def merged(self) -> sp.csr_array:
@@ -61,20 +57,13 @@ def find_coordinates(structure: Structure) -> Coordinates:
     matrix = sp.lil_array((len(rows), own))
     for number, row in enumerate(rows):
         matrix[number, list(row)] = list(row.values())
-    return Coordinates(matrix.tocsr(), np.flatnonzero(free & ~program.integer[:own]), signatures)
+    return Coordinates(matrix.tocsr(), np.flatnonzero(free & ~program.integer[:own]))
 
 
-def _signatures(structure: Structure) -> tuple[Floats, Ints]:
+def _signatures(structure: Structure) -> tuple[Floats, Bools]:
     """Three random mixtures of each column's coefficients, and the columns that cannot merge."""
     own, random = structure.problem.leader_width, np.random.default_rng(0)
-    signatures, alone = np.zeros((3, own)), np.zeros(own, dtype=np.int64)
-
-    def mix(matrix: sp.csr_array) -> None:
-        if matrix.nnz:
-            # Scaled, so that a large coefficient elsewhere cannot drown a small difference here.
-            sizes = np.sqrt(matrix.multiply(matrix).sum(axis=1))
-            used = np.flatnonzero(sizes)
-            signatures[:] += (matrix[used].T @ (random.uniform(1, 2, (len(used), 3)) / sizes[used, None])).T
+    alone = np.zeros(own, dtype=bool)
 
     stages = [stage for task in structure.tasks for stage in task.instance.stages]
     blocks = [
@@ -85,15 +74,18 @@ def _signatures(structure: Structure) -> tuple[Floats, Ints]:
         part = part.reading(own)
         leaders = (part.columns < own).sum(axis=1)
         several = part.columns[leaders > 1]
-        alone[several[several < own]] = 1
+        alone[several[several < own]] = True
         single = part.take(leaders == 1)
         others = np.column_stack([single.rows, single.columns[:, 1:]])
         forms = np.unique(others, axis=0, return_inverse=True)[1].ravel()
         blocks.append(
             sp.csr_array((single.coefficients, (forms, single.columns[:, 0])), shape=(len(single), own))
         )
-    mix(sp.vstack(blocks, format="csr"))
-    return signatures, alone
+    matrix = sp.vstack(blocks, format="csr")
+    # Rows are scaled, so that a large coefficient elsewhere cannot drown a small difference here.
+    sizes = np.sqrt(matrix.multiply(matrix).sum(axis=1))
+    used = np.flatnonzero(sizes)
+    return (matrix[used].T @ (random.uniform(1, 2, (len(used), 3)) / sizes[used, None])).T, alone
 
 
 def _whole_multiples(columns: list[int], sizes: Floats) -> list[dict[int, int]]:

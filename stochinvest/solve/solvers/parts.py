@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from stochinvest.ground.frames import Floats, Ints
 from stochinvest.ground.polynomials import Monomials, Polynomials
 from stochinvest.ground.program import Program
-from stochinvest.solve.backends import Answer, Effort, solve_program
-from stochinvest.solve.warm_lp import Optimum, WarmLP
+from stochinvest.solve.solvers.backends import Answer, Effort, solve_program
+from stochinvest.solve.solvers.warm_lp import Optimum, WarmLP
 
 
 def solve_in_parts(program: Program, effort: Effort) -> Answer:

@@ -12,7 +12,7 @@ from stochinvest.ground.frames import Floats, Ints
 from stochinvest.ground.levels import Instance
 from stochinvest.ground.polynomials import Monomials, Polynomials
 from stochinvest.ground.program import Program
-from stochinvest.solve.clearing import Face, Task
+from stochinvest.solve.pricing.clearing import Face, Task
 
 
 class _Builder:

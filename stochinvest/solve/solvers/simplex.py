@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.ground.frames import Floats, Ints
-from stochinvest.solve import highs
-from stochinvest.solve.highs import SolverFailure, Status
+from stochinvest.solve.solvers import highs
+from stochinvest.solve.solvers.highs import SolverFailure, Status
 
 Failure = Literal["infeasible", "unbounded"]
 # The variables' values and the rows' duals.

@@ -10,9 +10,9 @@ import numpy as np
 
 from stochinvest.ground.frames import Floats
 from stochinvest.solve.clock import Clock
-from stochinvest.solve.convexity import Cuts
-from stochinvest.solve.coordinates import Coordinates
-from stochinvest.solve.plan_space import WHOLE, PlanSpace
+from stochinvest.solve.methods.convexity import Cuts
+from stochinvest.solve.pricing.coordinates import Coordinates
+from stochinvest.solve.pricing.plan_space import WHOLE, PlanSpace
 
 
 class Frontier:

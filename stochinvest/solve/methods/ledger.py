@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from stochinvest.ground.frames import Floats
-from stochinvest.solve.clearing import Request
 from stochinvest.solve.clock import Clock
-from stochinvest.solve.convexity import Cuts
-from stochinvest.solve.coordinates import Key
-from stochinvest.solve.plan_space import PlanSpace
-from stochinvest.solve.pricing import Priced, Pricer
+from stochinvest.solve.methods.convexity import Cuts
+from stochinvest.solve.pricing.clearing import Request
+from stochinvest.solve.pricing.coordinates import Key
+from stochinvest.solve.pricing.plan_space import PlanSpace
+from stochinvest.solve.pricing.pricer import Priced, Pricer
 
 # Fixed, so that the plans priced do not depend on the number of workers.
 BATCH = 4

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.ground.frames import Floats
-from stochinvest.solve.clearing import Task
-from stochinvest.solve.structure import Structure, common_ratio
+from stochinvest.solve.pricing.clearing import Task
+from stochinvest.solve.pricing.structure import Structure, common_ratio
 
 
 def revenue_weights(structure: Structure) -> Floats | None:

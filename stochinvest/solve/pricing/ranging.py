@@ -13,8 +13,8 @@ import numpy as np
 from stochinvest.ground.frames import Bools, Floats
 from stochinvest.ground.levels import Instance
 from stochinvest.ground.polynomials import Polynomials
-from stochinvest.solve.highs import SolverFailure
-from stochinvest.solve.warm_lp import Optimum, WarmLP
+from stochinvest.solve.solvers.highs import SolverFailure
+from stochinvest.solve.solvers.warm_lp import Optimum, WarmLP
 
 _SAME = 1e-9
 

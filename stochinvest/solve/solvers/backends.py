@@ -16,10 +16,10 @@ import numpy as np
 from stochinvest.ground.frames import Floats
 from stochinvest.ground.polynomials import Polynomials, linear_rows
 from stochinvest.ground.program import Program
-from stochinvest.solve import highs
 from stochinvest.solve.clock import Clock
-from stochinvest.solve.highs import SolverFailure, Status
-from stochinvest.solve.scaling import balanced_units, in_units, visible_units
+from stochinvest.solve.solvers import highs
+from stochinvest.solve.solvers.highs import SolverFailure, Status
+from stochinvest.solve.solvers.scaling import balanced_units, in_units, visible_units
 
 State = Literal["optimal", "stopped", "infeasible", "unbounded"]
 # Told the best objective and the bound so far.
@@ -157,7 +157,7 @@ def _try_scip(program: Program, effort: Effort, *, careful: bool) -> Answer | No
     scip.setObjective(goal)
     try:
         with _no_native_errors():
-            _run_scip(scip, effort.clock)
+            _run_scip(scip, effort.clock, effort.watcher)
     except Exception as problem:  # PySCIPOpt raises nothing more specific.
         raise SolverFailure(f"SCIP failed: {problem}") from None
     status = scip.getStatus()
@@ -189,7 +189,7 @@ def _no_native_errors() -> Iterator[None]:
         os.close(saved)
 
 
-def _run_scip(scip: Any, clock: Clock | None) -> None:
+def _run_scip(scip: Any, clock: Clock | None, watcher: Watcher | None) -> None:
     if clock is None:
         scip.optimize()
         return
@@ -199,6 +199,8 @@ def _run_scip(scip: Any, clock: Clock | None) -> None:
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(scip.optimizeNogil)
         while wait([running], timeout=0.1).not_done:
+            if watcher:
+                watcher(math.nan, math.nan)
             if clock.interrupted:
                 with suppress(Exception):  # It may be between stages; the next round asks again.
                     scip.interruptSolve()

@@ -14,8 +14,8 @@ from multiprocessing.connection import Connection
 from typing import Any, Protocol
 
 from stochinvest.ground.frames import Floats
-from stochinvest.solve.clearing import Clearer, Outcome, Request, Task
-from stochinvest.solve.highs import SolverFailure
+from stochinvest.solve.pricing.clearing import Clearer, Outcome, Request, Task
+from stochinvest.solve.solvers.highs import SolverFailure
 
 # Below this many columns in all, handing work over costs more than it saves.
 _WORTH_SHARING = 2000
@@ -30,7 +30,7 @@ class Workers(Protocol):
 
 def start_workers(tasks: Sequence[Task], jobs: int | None = None, scheduler: str | None = None) -> Workers:
     if scheduler:
-        from stochinvest.solve.cluster import Cluster
+        from stochinvest.solve.pricing.cluster import Cluster
 
         return Cluster(tasks, scheduler)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,12 +8,12 @@ import time
 import numpy as np
 
 from stochinvest.ground.frames import Floats
-from stochinvest.solve.clearing import Request
-from stochinvest.solve.convexity import Cuts, revenue_weights
-from stochinvest.solve.frontier import Frontier
-from stochinvest.solve.highs import SolverFailure
 from stochinvest.solve.job import Finding, Job, Progress
-from stochinvest.solve.ledger import BATCH, Ledger
+from stochinvest.solve.methods.convexity import Cuts, revenue_weights
+from stochinvest.solve.methods.frontier import Frontier
+from stochinvest.solve.methods.ledger import BATCH, Ledger
+from stochinvest.solve.pricing.clearing import Request
+from stochinvest.solve.solvers.highs import SolverFailure
 
 # Up to this many plans are simply priced; with more, good ones are looked for first.
 _FEW = 128

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -14,16 +14,18 @@ import scipy.sparse as sp
 from stochinvest.ground.frames import Floats
 from stochinvest.ground.polynomials import Polynomials, linear_rows
 from stochinvest.ground.program import Program
-from stochinvest.solve.backends import Answer, Effort
-from stochinvest.solve.clearing import Outcome, Request, is_ambiguous
 from stochinvest.solve.clock import Clock
-from stochinvest.solve.coordinates import Coordinates
-from stochinvest.solve.faces import with_faces
-from stochinvest.solve.highs import SolverFailure
-from stochinvest.solve.parts import solve_in_parts
-from stochinvest.solve.structure import Structure
-from stochinvest.solve.workers import Workers
-from stochinvest.solve.worst_case import Worst, worst_case
+from stochinvest.solve.pricing.clearing import Outcome, Request, is_ambiguous
+from stochinvest.solve.pricing.coordinates import Coordinates
+from stochinvest.solve.pricing.faces import with_faces
+from stochinvest.solve.pricing.structure import Structure
+from stochinvest.solve.pricing.workers import Workers
+from stochinvest.solve.pricing.worst_case import Worst, worst_case
+from stochinvest.solve.solvers.backends import Answer, Effort
+from stochinvest.solve.solvers.highs import SolverFailure
+from stochinvest.solve.solvers.parts import solve_in_parts
+
+_LEEWAY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,9 @@ class Pricer:
             answer = self._add_up(x, ranges)
         else:
             answer = self._solve(program())
+            if answer.state == "infeasible":
+                program = cache(partial(self._with_leeway, program(), x))
+                answer = self._solve(program())
         priced = Priced(x, "infeasible", costs=self._costs(outcomes) if request.slopes else None)
         if answer.state == "infeasible":
             return priced
@@ -147,6 +152,14 @@ class Pricer:
         program = program.with_fixed(held, x[held])
         known = np.flatnonzero(program.lower == program.upper)
         return program.with_fixed(known, program.lower[known])
+
+    def _with_leeway(self, program: Program, x: Floats) -> Program:
+        """The leader's rows, loosened by rounding error. One in millions may hold with equality."""
+        rows = self._master.rows
+        known = np.where(program.lower == program.upper, program.lower, 0)[: self._master.width]
+        known[: len(x)] = x
+        leeway = np.pad(_LEEWAY * rows.magnitudes(known), (0, program.rows.height - rows.height))
+        return replace(program, row_lower=program.row_lower - leeway, row_upper=program.row_upper + leeway)
 
     def _with_plan(self, rows: Polynomials, x: Floats) -> Polynomials:
         """The plan put into the terms that read a level, where all equivalent plans give the same."""

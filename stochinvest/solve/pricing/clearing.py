@@ -13,10 +13,10 @@ import numpy as np
 from stochinvest.ground.frames import Bools, Floats
 from stochinvest.ground.levels import Affine, Instance
 from stochinvest.ground.polynomials import Polynomials
-from stochinvest.solve.condensed import find_substitution
-from stochinvest.solve.ranging import Corner, Ranger
-from stochinvest.solve.simplex import Failure
-from stochinvest.solve.warm_lp import Optimum, WarmLP
+from stochinvest.solve.pricing.ranging import Corner, Ranger
+from stochinvest.solve.solvers.condensed import find_substitution
+from stochinvest.solve.solvers.simplex import Failure
+from stochinvest.solve.solvers.warm_lp import Optimum, WarmLP
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,13 @@ from stochinvest.ground.frames import Floats
 from stochinvest.ground.polynomials import Monomials, Polynomials, linear_rows
 from stochinvest.ground.program import Program, ground_program
 from stochinvest.reformulate.pipeline import derive
-from stochinvest.solve.backends import Answer, Effort, solve_program
-from stochinvest.solve.clearing import Request
-from stochinvest.solve.disjunctions import without_binary_products
-from stochinvest.solve.highs import SolverFailure
 from stochinvest.solve.job import Finding, Job, Progress
-from stochinvest.solve.pricing import Priced
-from stochinvest.solve.sampling import sample_plans
+from stochinvest.solve.methods.disjunctions import without_binary_products
+from stochinvest.solve.pricing.clearing import Request
+from stochinvest.solve.pricing.pricer import Priced
+from stochinvest.solve.pricing.sampling import sample_plans
+from stochinvest.solve.solvers.backends import Answer, Effort, solve_program
+from stochinvest.solve.solvers.highs import SolverFailure
 
 _TOLERANCE = 1e-7
 _SECOND_OPINION = 5.0  # seconds, or twice as long as the first took
@@ -33,7 +33,10 @@ _FLOOR_DEPTH = 100.0
 
 def solve_kkt(job: Job) -> Finding:
     program = _optimality_conditions(job)
-    job.report(Progress("solving the optimality conditions"))
+
+    def watch(best: float, bound: float) -> None:
+        job.report(Progress("solving the optimality conditions"))
+
     plans = job.pricer.price(sample_plans(job.pricer.structure), Request(both_ends=job.rank_plans))
     answers: list[Answer] = []
     clock, failure = job.clock, None
@@ -43,7 +46,7 @@ def solve_kkt(job: Job) -> Finding:
         if (best and best.state == "unbounded") or (answers and answers[0].state in ("unbounded", "stopped")):
             break
         try:
-            effort = Effort(job.gap, clock, tolerance=_TOLERANCE, balanced=balanced)
+            effort = Effort(job.gap, clock, watcher=watch, tolerance=_TOLERANCE, balanced=balanced)
             answers.append(_minimize(program, effort, best.best if best else math.nan))
             if answers[-1].point is not None:
                 plans += _price_solution(program, answers[-1], job)

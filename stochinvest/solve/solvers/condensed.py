@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.ground.frames import Bools, Floats, Ints, runs
-from stochinvest.solve.simplex import Failure, Simplex, Solution
+from stochinvest.solve.solvers.simplex import Failure, Simplex, Solution
 
 _FEWEST_ROWS = 500
 _LARGEST_BLOCK = 300

@@ -16,10 +16,10 @@ import scipy.sparse as sp
 from stochinvest.ground.frames import Bools, Floats, Ints
 from stochinvest.ground.polynomials import Monomials, Polynomials, linear_rows
 from stochinvest.ground.program import Program
-from stochinvest.solve.backends import Answer, Effort
 from stochinvest.solve.clock import Clock
-from stochinvest.solve.parts import solve_in_parts
-from stochinvest.solve.structure import Structure
+from stochinvest.solve.pricing.structure import Structure
+from stochinvest.solve.solvers.backends import Answer, Effort
+from stochinvest.solve.solvers.parts import solve_in_parts
 
 # The worst case is an extra, so a hard one is given up rather than waited for.
 _PATIENCE = 30.0

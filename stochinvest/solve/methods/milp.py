@@ -15,13 +15,13 @@ from stochinvest.ground.frames import Floats
 from stochinvest.ground.program import Program, ground_program
 from stochinvest.reformulate.derivation import Origin
 from stochinvest.reformulate.pipeline import linearize
-from stochinvest.solve.backends import Answer, Effort, solve_program
-from stochinvest.solve.clearing import Request
-from stochinvest.solve.highs import SolverFailure
 from stochinvest.solve.job import Finding, Job, Progress, Status
-from stochinvest.solve.ledger import Ledger
-from stochinvest.solve.pricing import Priced
-from stochinvest.solve.sampling import sample_plans
+from stochinvest.solve.methods.ledger import Ledger
+from stochinvest.solve.pricing.clearing import Request
+from stochinvest.solve.pricing.pricer import Priced
+from stochinvest.solve.pricing.sampling import sample_plans
+from stochinvest.solve.solvers.backends import Answer, Effort, solve_program
+from stochinvest.solve.solvers.highs import SolverFailure
 
 _WIDENING = 10.0
 _MOST_WIDENINGS = 4

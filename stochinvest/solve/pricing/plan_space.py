@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from stochinvest.ground.frames import Floats, Ints
 from stochinvest.ground.polynomials import linear_rows
 from stochinvest.ground.program import Program
-from stochinvest.solve import highs
-from stochinvest.solve.backends import Effort, solve_program
-from stochinvest.solve.coordinates import Coordinates
-from stochinvest.solve.highs import SolverFailure, Status
-from stochinvest.solve.structure import Structure
+from stochinvest.solve.pricing.coordinates import Coordinates
+from stochinvest.solve.pricing.structure import Structure
+from stochinvest.solve.solvers import highs
+from stochinvest.solve.solvers.backends import Effort, solve_program
+from stochinvest.solve.solvers.highs import SolverFailure, Status
 
 WHOLE = 1e-7
 

@@ -9,9 +9,9 @@ from contextlib import suppress
 
 from stochinvest.errors import error
 from stochinvest.ground.frames import Floats
-from stochinvest.solve.clearing import Outcome, Request, Task
-from stochinvest.solve.highs import SolverFailure
-from stochinvest.solve.workers import Crew, in_task_order, shares, template_of
+from stochinvest.solve.pricing.clearing import Outcome, Request, Task
+from stochinvest.solve.pricing.workers import Crew, in_task_order, shares, template_of
+from stochinvest.solve.solvers.highs import SolverFailure
 
 _PATIENCE = 30
 

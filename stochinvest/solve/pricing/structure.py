@@ -10,7 +10,7 @@ from stochinvest.ground.frames import Bools, Floats, Ints
 from stochinvest.ground.levels import Problem
 from stochinvest.ground.polynomials import Monomials, Polynomials, stack
 from stochinvest.ground.program import Program
-from stochinvest.solve.clearing import Task
+from stochinvest.solve.pricing.clearing import Task
 
 # Past this many figures, ranging each one costs more than handing over the instance's whole face.
 _MOST_FIGURES = 40

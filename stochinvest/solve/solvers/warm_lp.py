@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.ground.frames import Bools, Floats
-from stochinvest.solve import highs
-from stochinvest.solve.condensed import Condensed, Substitution
-from stochinvest.solve.highs import SolverFailure
-from stochinvest.solve.simplex import DUAL_TOLERANCE, Failure, Simplex, Solution
+from stochinvest.solve.solvers import highs
+from stochinvest.solve.solvers.condensed import Condensed, Substitution
+from stochinvest.solve.solvers.highs import SolverFailure
+from stochinvest.solve.solvers.simplex import DUAL_TOLERANCE, Failure, Simplex, Solution
 
 _AT_LIMIT = 1e-7
 _CERTIFIED = 1e-6

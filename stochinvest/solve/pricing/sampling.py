@@ -9,9 +9,9 @@ import numpy as np
 from stochinvest.ground.frames import Floats
 from stochinvest.ground.polynomials import linear_rows
 from stochinvest.ground.program import Program
-from stochinvest.solve.backends import solve_program
-from stochinvest.solve.plan_space import own_program, with_level_constraints
-from stochinvest.solve.structure import Structure
+from stochinvest.solve.pricing.plan_space import own_program, with_level_constraints
+from stochinvest.solve.pricing.structure import Structure
+from stochinvest.solve.solvers.backends import solve_program
 
 _OPEN_END = 100.0
 

@@ -1,0 +1,1 @@
+"""The three ways to find the best plan: `search`, `milp` and `kkt`."""

@@ -1,0 +1,1 @@
+"""The value of one plan, from the levels as they were written."""
