@@ -58,7 +58,7 @@ class Model:
         settings: Settings | None = None,
         method: Literal["auto", "search", "milp", "kkt"] = "auto",
         pessimistic: bool = False,
-        fix: Mapping[str, float | str] | None = None,
+        fix: Mapping[str, object] | None = None,
         time_limit: float | None = None,
         gap: float = 0.0,
         jobs: int | None = None,
@@ -68,15 +68,23 @@ class Model:
     ) -> Result:
         """The leader's best decision, verified by re-solving the levels. Look at the result's `status`.
 
-        `fix` prices a plan, as in `{"build[w1,n1]": 1}`. `rank_plans` also finds the worst case of every
-        plan priced, for `Result.plans`. `progress` shows a status line if standard error is a terminal.
+        `fix` prices a plan: `{"build[w1,n1]": 1}`, or the `variables` of a result. `rank_plans` also finds
+        the worst case of every plan priced. `progress` shows a status line if standard error is a terminal.
         """
         from stochinvest.solve.driver import Options, solve_case
         from stochinvest.solve.progress import status_line
 
         with status_line(progress) as report:
             options = Options(
-                method, pessimistic, fix or {}, time_limit, gap, jobs, scheduler, rank_plans, report
+                method,
+                pessimistic,
+                {} if fix is None else fix,
+                time_limit,
+                gap,
+                jobs,
+                scheduler,
+                rank_plans,
+                report,
             )
             return solve_case(self._model, data, settings or {}, options)
 

@@ -117,7 +117,7 @@ class IndexChecker(ABC):
                     f"`{arg.span.text}` is a member of {root.name}, but `{show_head(declared)}` "
                     f"needs a member of {binder.over.set.name} here",
                     arg.span,
-                    "the indices seem to be swapped" if swapped else None,
+                    "the indices seem to be swapped" if swapped else _subset_hint(root, binder.over.set.root),
                     related,
                 )
         return args
@@ -164,7 +164,8 @@ class IndexChecker(ABC):
             raise error("there is no telling which set this label belongs to", node.span)
         label = self.label(node, bound, root)
         if (found := root_of(label, bound)) is not root:
-            raise error(f"`{node.span.text}` is a member of {found.name}, not of {root.name}", node.span)
+            message = f"`{node.span.text}` is a member of {found.name}, not of {root.name}"
+            raise error(message, node.span, _subset_hint(found, root))
         return label
 
     def ordered_label(self, node: Node, bound: Domain) -> tuple[Expr, SetRef]:
@@ -198,6 +199,14 @@ class IndexChecker(ABC):
 
 def unfiltered(item: Node) -> Node:
     return item.children[0] if item.kind == "filtered" else item
+
+
+def _subset_hint(*sets: Set) -> str | None:
+    """An indexed set has labels of its own unless it is declared as a subset."""
+    own, other = sorted(sets, key=lambda declared: not declared.domain)
+    if not own.domain or other.domain:
+        return None
+    return f"if {own.name} holds members of {other.name}, declare it as `set {own.name}[…] in {other.name}`"
 
 
 def root_of(label: Expr, bound: Domain) -> Set:

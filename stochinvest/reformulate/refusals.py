@@ -7,7 +7,7 @@ from stochinvest.algebra.terms import Term, variable_of
 from stochinvest.errors import InputError, error
 from stochinvest.reformulate.derivation import Derivation
 
-_STILL_SOLVES = "`solve` takes the model as it is, and `compile --reformulation kkt` writes it for SCIP"
+_STILL_SOLVES = "use `solve --method auto`, which needs no linear form, or `compile --reformulation kkt`"
 
 
 def cannot_linearize(term: Term, row: Declaration, derivation: Derivation) -> InputError:

@@ -44,7 +44,9 @@ def conclude(job: Job, finding: Finding, method: str, why: str) -> Result:
         )
     if finding.status == "infeasible":
         return _with_conflict(job, finding, result)
-    if finding.x is None or finding.status == "unbounded":
+    if finding.status == "unbounded":
+        return replace(result, reason=conflicts.why_unbounded(job.pricer, finding.x))
+    if finding.x is None:
         return result
     try:
         (plan,) = job.pricer.price(
@@ -126,7 +128,7 @@ def _with_conflict(job: Job, finding: Finding, result: Result) -> Result:
     if not plans:
         conflict = conflicts.explain_leader(structure)
     elif plans[0].state == "infeasible":
-        conflict = conflicts.explain(structure, plans[0])
+        conflict = conflicts.explain(job.pricer, plans[0])
     reason = conflict.cause if conflict else None
     if plans and plans[0].worst:
         reason = plans[0].worst.reason

@@ -14,9 +14,10 @@ from stochinvest.ground.polynomials import linear_rows
 from stochinvest.result import Conflict
 from stochinvest.solve.pricing.clearing import Clearer
 from stochinvest.solve.pricing.plan_space import own_program, own_rows
-from stochinvest.solve.pricing.pricer import Priced
+from stochinvest.solve.pricing.pricer import Priced, Pricer
 from stochinvest.solve.pricing.structure import Structure
-from stochinvest.solve.solvers.backends import solve_program
+from stochinvest.solve.solvers.backends import Effort, solve_program
+from stochinvest.solve.solvers.parts import solve_in_parts
 from stochinvest.solve.solvers.warm_lp import Optimum, WarmLP
 
 
@@ -28,15 +29,39 @@ def summary(structure: Structure, plan: Priced) -> str:
     return f"{name} cannot clear" if failure == "infeasible" else f"{name} is unbounded"
 
 
-def explain(structure: Structure, plan: Priced) -> Conflict:
-    problem = structure.problem
+def why_unbounded(pricer: Pricer, x: Floats | None) -> str:
+    structure = pricer.structure
+    columns = structure.problem.leader.columns
+    if x is not None:
+        for task in structure.tasks:
+            if (column := Clearer(task).endless_column(x)) is not None:
+                plan = ", ".join(f"{columns.name(c)} = {x[c]:.6g}" for c in np.flatnonzero(x).tolist()[:8])
+                variable, _ = columns.element(column)
+                cause = "a constraint can only just be met, so add a dear last resort such as shedding"
+                return (
+                    f"{f'with {plan}, ' if plan else ''}{columns.name(column)} has no limit among the optima"
+                    f" of {task.instance.name}" + (f": {cause}" if variable.is_dual else "")
+                )
+    return "the objective keeps improving as the leader's variables grow; bound them"
+
+
+def _blocking_families(pricer: Pricer, x: Floats) -> tuple[str, ...]:
+    """The leader's constraints that rule out a plan under which the levels clear, with none to spare."""
+    program = pricer.choice_at(x)
+    program = replace(program, objective=linear_rows(np.zeros((1, program.width))))
+    kept, names = np.ones(program.rows.height, dtype=bool), []
+    for row, place in pricer.structure.problem.leader.rows.slices.items():
+        kept[place] = False
+        if solve_in_parts(program.only_rows(np.flatnonzero(kept)), Effort()).state != "infeasible":
+            kept[place] = True
+            names.append(row.side_of or row.name)
+    return tuple(dict.fromkeys(names))
+
+
+def explain(pricer: Pricer, plan: Priced) -> Conflict:
+    structure, problem = pricer.structure, pricer.structure.problem
     if plan.failure is None:
-        names = dict.fromkeys(
-            row.side_of or row.name
-            for row, place in problem.leader.rows.slices.items()
-            if structure.coupled[place].any()
-        )
-        return Conflict(None, summary(structure, plan), tuple(names))
+        return Conflict(None, summary(structure, plan), _blocking_families(pricer, plan.x))
     number, depth, failure = plan.failure
     clearer = Clearer(structure.tasks[number])
     stage, constraints = clearer.stages[depth], []

@@ -101,7 +101,7 @@ def analyse(
     """The model's numeric structure, and notes on the fixes."""
     problem = ground_problem(derivation.source, store)
     program, separable = _simplest_leader(derivation, problem)
-    program, notes = apply_fixes(problem, program, fixes or {})
+    program, notes = apply_fixes(problem, program, {} if fixes is None else fixes)
     return find_structure(problem, program, separable=separable, pessimistic=pessimistic), notes
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from stochinvest.algebra.model import Variable
 from stochinvest.algebra.text import show_head
 from stochinvest.errors import did_you_mean, error
 from stochinvest.ground.frames import Ints
+from stochinvest.ground.keys import element_name
 from stochinvest.ground.levels import Problem
 from stochinvest.ground.program import Program
 
-Fixes = Mapping[str, float | str]
+Fixes = Mapping[str, object]
+# None stands for every label.
+Labels = tuple[str | None, ...]
 
 _TARGET = re.compile(r"\s*([^\[\]\s]+)\s*(?:\[(.*)\])?\s*", re.DOTALL)
 _LABEL = re.compile(r'\s*(?:"([^"]*)"|([^,]*?))\s*(?:,|$)')
@@ -30,9 +34,9 @@ def apply_fixes(problem: Problem, program: Program, fixes: Fixes) -> tuple[Progr
     """
     values: dict[int, float] = {}
     named: dict[Variable, str] = {}
-    for target, value in fixes.items():
-        place = f"--fix {target}={value}"
-        variable, columns = _columns(problem, target, place)
+    for name, labels, value in _entries(fixes):
+        place = f"--fix {element_name(name, [label or '*' for label in labels or ()])}={value}"
+        variable, columns = _columns(problem, name, labels, place)
         named[variable] = place
         number = _number(value, place)
         for column in columns.tolist():
@@ -56,11 +60,32 @@ def apply_fixes(problem: Problem, program: Program, fixes: Fixes) -> tuple[Progr
     return replace(program, lower=lower, upper=upper), notes
 
 
-def _columns(problem: Problem, target: str, place: str) -> tuple[Variable, Ints]:
-    match = _TARGET.fullmatch(target)
-    if not match:
-        raise error("expected a variable and its labels, such as `build[w1,n1]=1`", place)
-    name, written = match.groups()
+def _entries(fixes: Fixes) -> Iterator[tuple[str, Labels | None, object]]:
+    """Each fix as a variable's name, its labels unless it is for all entries, and a value."""
+    if not isinstance(fixes, Mapping):
+        raise error("`fix` is a dict by variable", hint='write {"build": {"w1": {"n1": 1}}}')
+    for target, value in fixes.items():
+        if not (match := _TARGET.fullmatch(str(target))) or not isinstance(target, str):
+            raise error("expected a variable and its labels, such as `build[w1,n1]=1`", f"--fix {target}")
+        written = [found for found in _LABEL.finditer(match[2] or "") if found.group()]
+        labels = tuple(None if found[2] == "*" else found[1] or found[2] for found in written)
+        for key, number in _flattened(value):
+            yield match[1], None if match[2] is None and not key else labels + key, number
+
+
+def _flattened(value: Any) -> Iterator[tuple[tuple[str, ...], object]]:
+    """The entries of nested dicts, of a Series, or of a table like those of `Result.table`."""
+    if hasattr(value, "itertuples"):
+        yield from ((tuple(map(str, row[:-1])), row[-1]) for row in value.itertuples(index=False))
+    elif hasattr(value, "items"):
+        for head, inner in value.items():
+            key = tuple(map(str, head if isinstance(head, tuple) else (head,)))
+            yield from ((key + rest, number) for rest, number in _flattened(inner))
+    else:
+        yield (), value
+
+
+def _columns(problem: Problem, name: str, labels: Labels | None, place: str) -> tuple[Variable, Ints]:
     leaders = {variable.name: variable for variable in problem.model.variables}
     if name not in leaders:
         hint = did_you_mean(name, leaders) or f"the leader's variables are: {', '.join(leaders) or 'none'}"
@@ -68,27 +93,26 @@ def _columns(problem: Problem, target: str, place: str) -> tuple[Variable, Ints]
     variable, store = leaders[name], problem.store
     frame = store.space(variable.domain).frame
     chosen = np.ones(frame.size, dtype=bool)
-    if written is not None:
-        labels = [found for found in _LABEL.finditer(written) if found.group()]
+    if labels is not None:
         if len(labels) != len(frame.codes):
             raise error(
                 f"`{show_head(variable)}` takes {len(frame.codes)} label(s), not {len(labels)}", place
             )
-        for (index, codes), found in zip(frame.codes.items(), labels, strict=True):
-            label, known = found[1] or found[2], store.codes[frame.roots[index]]
-            if found[2] == "*":
+        for (index, codes), label in zip(frame.codes.items(), labels, strict=True):
+            known = store.codes[frame.roots[index]]
+            if label is None:
                 continue
             if label not in known:
                 message = f"`{label}` is not a member of {frame.roots[index].name}"
                 raise error(message, place, did_you_mean(label, known))
             chosen &= codes == known[label]
         if not chosen.any():
-            raise error(f"`{target}` is outside the domain `{show_head(variable)}`", place)
+            raise error(f"this is outside the domain `{show_head(variable)}`", place)
     return variable, problem.leader.columns.numbers(variable)[chosen]
 
 
-def _number(value: float | str, place: str) -> float:
-    if value == "free":
+def _number(value: Any, place: str) -> float:
+    if isinstance(value, str) and value == "free":
         return math.nan
     try:
         number = float(value)

@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 from random_bilevel import random_model
 
+import stochinvest
 from stochinvest.algebra import expressions as e
 from stochinvest.audit import audit_model
 from stochinvest.audit.checks.running import run_checks
@@ -177,3 +178,17 @@ def test_a_failed_check_exits_with_1():
     assert result.exit_code == 1
     assert "too small" in result.stdout
     assert "build_x_wind_value_lower[" in result.stderr
+
+
+def test_a_big_m_that_hides_an_unbounded_price_fails():
+    audit = stochinvest.parse("""
+        var k integer >= 5, <= 6;
+        level market {
+            var own >= 0, <= 10 * k;  var rival >= 0, <= 50;
+            balance: own + rival == 100 dual price;
+            minimize cost: 30 * rival;
+        }
+        maximize profit: price * own - k;
+    """).audit({})
+
+    assert ["has no limit" in problem.message for problem in audit.problems] == [True]

@@ -3,6 +3,7 @@
 import pytest
 
 import stochinvest
+from stochinvest.solve.methods import kkt
 
 METHODS = ["search", "milp", "kkt"]
 
@@ -149,3 +150,38 @@ def test_a_constraint_in_millions_may_bind_exactly():
     """).solve()
 
     assert (result.status, result.objective) == ("optimal", pytest.approx(3 * 7777777777.7 / 8760e3 / 41.7))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_unbounded_result_names_the_plan_and_the_price(method):
+    result = stochinvest.parse("""
+        var k integer >= 0, <= 6;
+        level market {
+            var own >= 0, <= 10 * k;  var rival >= 0, <= 50;
+            balance: own + rival == 100 dual price;
+            minimize cost: 30 * rival;
+        }
+        maximize profit: price * own - k;
+    """).solve(method=method)
+
+    assert result.status == "unbounded"
+    assert result.reason.startswith("with k = 5, ") and "no limit among the optima of market" in result.reason
+
+
+def test_only_the_leaders_constraints_that_block_a_plan_are_named():
+    result = stochinvest.parse("""
+        level market { var y >= 0; need: y >= 2 dual price; minimize cost: 7 * y; }
+        harmless: y >= 1;
+        cap: price <= 5;
+        minimize goal: y;
+    """).solve()
+
+    assert (result.status, result.conflict.constraints) == ("infeasible", ("cap",))
+
+
+def test_trial_steps_find_a_good_continuous_plan_when_scip_does_not(monkeypatch):
+    monkeypatch.setattr(kkt, "_MANY_PAIRS", 0)
+    monkeypatch.setattr(kkt, "_minimize", lambda *arguments: kkt.Answer("stopped"))
+    result = stochinvest.load("quantity_bid").solve()
+
+    assert (result.status, result.objective) == ("feasible", pytest.approx(20_000, rel=1e-4))

@@ -66,7 +66,7 @@ class LinearChecks:
         self._scales = np.where(np.abs(self._limits) > TOLERANCE, np.abs(self._limits), 1.0)
 
     def check(self, sample: Sample) -> None:
-        program = self._with_measures(self._at_plan(sample))
+        program, self._caps_objective = self._with_measures(self._at_plan(sample)), False
         answer = solve_in_parts(program, self._least_demanding)
         disallowed = self._coupled and answer.point is None
         if disallowed:
@@ -84,6 +84,10 @@ class LinearChecks:
         holds = (shares <= _WHOLE).all()
         if holds or not disallowed:
             self._record_big_ms(sample, values, shares)
+        if self._caps_objective and not disallowed:
+            self.big_ms.fail(
+                sample.number, "the leader's best outcome has no limit, and a big-M gives it one"
+            )
         if holds:
             self._check_products(sample, point)
 
@@ -132,6 +136,9 @@ class LinearChecks:
             part = part.with_rows(linear_rows(cost[None]), np.array([-np.inf]), np.array([limit]))
         first = self._bench.columns.size
         is_share, is_excess = columns >= first, columns >= first + len(self._limits)
+        if best.state == "unbounded":
+            within = solve_program(replace(part, upper=np.where(is_excess, 0, part.upper)))
+            self._caps_objective |= within.state == "optimal"
         for cost in (is_share + _EXCESS_COST * is_excess, 1.0 * is_excess):
             answer = solve_program(replace(part, objective=linear_rows(cost[None]), sign=1))
             if answer.point is None or not (answer.point[is_excess] > TOLERANCE).any():

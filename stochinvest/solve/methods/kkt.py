@@ -18,6 +18,7 @@ from stochinvest.ground.polynomials import Monomials, Polynomials, linear_rows
 from stochinvest.ground.program import Program, ground_program
 from stochinvest.reformulate.pipeline import derive
 from stochinvest.solve.job import Finding, Job, Progress
+from stochinvest.solve.methods.compass import improve
 from stochinvest.solve.methods.disjunctions import without_binary_products
 from stochinvest.solve.pricing.clearing import Request
 from stochinvest.solve.pricing.pricer import Priced
@@ -27,6 +28,7 @@ from stochinvest.solve.solvers.highs import SolverFailure
 
 _TOLERANCE = 1e-7
 _SECOND_OPINION = 5.0  # seconds, or twice as long as the first took
+_MANY_PAIRS, _TRIAL_SECONDS = 150, 30.0
 _FLOORS = 4
 _FLOOR_DEPTH = 100.0
 
@@ -38,6 +40,8 @@ def solve_kkt(job: Job) -> Finding:
         job.report(Progress("solving the optimality conditions"))
 
     plans = job.pricer.price(sample_plans(job.pricer.structure), Request(both_ends=job.rank_plans))
+    if len(program.pairs) > _MANY_PAIRS and (sampled := _best(plans, job)):
+        plans += improve(job, sampled, job.clock.at_most(min(job.clock.remaining / 4, _TRIAL_SECONDS)))
     answers: list[Answer] = []
     clock, failure = job.clock, None
     # No re-solve can show that SCIP missed a better plan, so it is asked twice, in different units.
@@ -87,6 +91,10 @@ def _judge(job: Job, plans: list[Priced], answers: list[Answer], failure: str | 
     elif credible and len(credible) == len(answers):
         finding.bound = credible[0].bound
         finding.reason = job.clock.reason if job.clock.expired else "the objective seems to have no bound"
+        if job.clock.expired and len(job.pricer.coordinates.continuous):
+            finding.notes.append(
+                "with integer variables in place of continuous ones, `search` may be far faster"
+            )
     else:
         finding.reason = failure or "SCIP misses a plan that was priced directly"
     return finding

@@ -126,6 +126,21 @@ class Clearer:
             optima.append(found)
         return optima, None
 
+    def _read(self, x: Floats) -> Bools:
+        ones = np.ones(len(self.task.instance.columns))
+        return self.task.reads.value_and_gradient(np.append(np.abs(x), ones))[1][len(x) :] > 0
+
+    def endless_column(self, x: Floats) -> int | None:
+        """One of the problem's columns that the leader reads, and that has no limit on this optimal face."""
+        optima, failure = self.solve(x)
+        if failure:
+            return None
+        instance, ranger = self.task.instance, Ranger(self.task.instance, self.lps, optima)
+        for column in np.flatnonzero(ranger.varying(self._read(x))).tolist():
+            if not all(ranger.ends(np.eye(1, len(instance.columns), column)[0])):
+                return int(instance.columns[column])
+        return None
+
     def clear(self, x: Floats, request: Request) -> Outcome:
         optima, failure = self.solve(x)
         if failure:
@@ -147,7 +162,7 @@ class Clearer:
                 outcome.segments.append(Segment(value, far))
         is_endless = not task.side and not np.isfinite(outcome.ranges).all()
         if task.whole or is_entangled or is_endless or is_ambiguous(outcome.ranges).sum() > 1:
-            read = task.reads.value_and_gradient(np.append(np.abs(x), np.ones(len(point))))[1][len(x) :] > 0
+            read = self._read(x)
             varying = ranger.varying(read)
             outcome.face = Face(
                 optima if varying.any() else [], ranger.limits(), point, varying, read & ~varying

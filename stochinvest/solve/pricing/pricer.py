@@ -46,6 +46,10 @@ class Priced:
     certified: bool = False
 
 
+def _ranges(outcomes: list[Outcome]) -> Floats:
+    return np.concatenate([np.empty((0, 2)), *(outcome.ranges for outcome in outcomes)])
+
+
 class Pricer:
     def __init__(
         self, structure: Structure, coordinates: Coordinates, workers: Workers, *, pessimistic: bool = False
@@ -79,6 +83,11 @@ class Pricer:
         by_plan = ([row[i] for row in by_task] for i in range(len(plans)))
         return [None if any(o.failure for o in outcomes) else self._costs(outcomes) for outcomes in by_plan]
 
+    def choice_at(self, x: Floats) -> Program:
+        """The leader's choice among the outcomes of a plan under which every level clears."""
+        outcomes = [row[0] for row in self._workers.clear([x], Request(both_ends=True))]
+        return self._at_plan(x, _ranges(outcomes), outcomes)
+
     def _costs(self, outcomes: list[Outcome]) -> tuple[Floats, Floats]:
         slopes = self.coordinates.per_unit(np.array([outcome.slope for outcome in outcomes]))
         return np.array([outcome.cost for outcome in outcomes]), slopes
@@ -87,7 +96,7 @@ class Pricer:
         for number, outcome in enumerate(outcomes):
             if outcome.failure:
                 return Priced(x, "infeasible", failure=(number, outcome.failed_stage, outcome.failure))
-        ranges = np.concatenate([np.empty((0, 2)), *(outcome.ranges for outcome in outcomes)])
+        ranges = _ranges(outcomes)
         opened = any(outcome.face for outcome in outcomes)
         program = cache(lambda: self._at_plan(x, ranges, outcomes))
         if settled and self.structure.is_additive and not opened:
