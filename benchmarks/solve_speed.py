@@ -32,24 +32,26 @@ def main():
         "stocmc": ("Pyomo MILP, written directly", [sys.executable, HERE / "direct_stocmc.py", CASE]),
         "convmc": ("--method milp", [*solve("convmc"), "--method", "milp"]),
     }
-    for design, milp in milps.items():
-        runs = [measure(solve(design)) for _ in range(RUNS)]
+    for design, (name, milp) in milps.items():
+        beside = [sys.executable, arguments.beside, CASE, design] if arguments.beside else None
+        # Taking turns spreads a change in the machine's speed over both.
+        runs, others = zip(
+            *((measure(solve(design)), beside and measure(beside)) for _ in range(RUNS)), strict=True
+        )
         seconds, result = statistics.median(run.seconds for run in runs), json.loads(runs[0].stdout)
         print(
             f"{design}: {result['status']} {result['objective']:,.0f} after {result['plans_priced']} plans,"
             f" {seconds:.2f} s, largest process {max(run.peak_mb for run in runs):.0f} MB",
             flush=True,
         )
-        others = (
-            [(arguments.beside.name, [sys.executable, arguments.beside, CASE, design])]
-            if arguments.beside
-            else []
-        )
-        for name, command in others + ([milp] if arguments.limit else []):
-            run = measure(command, arguments.limit or None)
-            bound = "over " if run.timed_out else ""
+        if beside:
+            other = statistics.median(run.seconds for run in others)
+            print(f"  {arguments.beside.name}: {other:.1f} s, {other / seconds:.1f} × as long", flush=True)
+        if arguments.limit:
+            run = measure(milp, arguments.limit)
+            over = "over " if run.timed_out else ""
             print(
-                f"  {name}: {bound}{run.seconds:.1f} s, {bound}{run.seconds / seconds:.1f} × as long",
+                f"  {name}: {over}{run.seconds:.0f} s, {over}{run.seconds / seconds:.0f} × as long",
                 flush=True,
             )
 

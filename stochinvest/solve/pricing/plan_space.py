@@ -95,15 +95,17 @@ class PlanSpace:
         self._gain = -program.sign * program.objective.linear.toarray()[0]
         self._offset = -program.sign * float(program.objective.constant[0])
         self._scale = highs.cost_scale(self._gain)
-        # The columns are the leader's and then the revenue; the rows are the keys and then the leader's.
-        matrix = _widened(sp.vstack([self._keys, program.rows.linear], format="csr"), 1)
-        free = np.full(self.size, np.inf)
+        # The columns are the leader's, the keys and the revenue, so that a cut has few entries.
+        blocks = [[self._keys, -sp.eye_array(self.size, self.size + 1)], [program.rows.linear, None]]
+        zeros, constant = np.zeros(2 * self.size + 1), program.rows.constant
+        self._key_columns = program.width + np.arange(self.size)
         self._lp = highs.load(
-            matrix,
-            -np.append(self._scale * self._gain, 1),
-            np.concatenate([program.lower, [0], -free, program.row_lower - program.rows.constant]),
-            np.concatenate([program.upper, [0], free, program.row_upper - program.rows.constant]),
+            sp.csr_array(sp.block_array(blocks)),
+            -np.concatenate([self._scale * self._gain, np.zeros(self.size), [1]]),
+            np.concatenate([program.lower, zeros, program.row_lower - constant]),
+            np.concatenate([program.upper, zeros, program.row_upper - constant]),
             presolve="off",
+            simplex_dual_edge_weight_strategy=1,
         )
 
     def gain(self, x: Floats) -> float:
@@ -132,21 +134,21 @@ class PlanSpace:
         return box
 
     def add_cut(self, intercept: float, slope: Floats) -> None:
-        row = np.append(-self._scale * (self._keys.T @ slope), 1)
-        columns = np.flatnonzero(row)
-        self._lp.changeColBounds(len(row) - 1, -np.inf, np.inf)
-        self._lp.addRow(-np.inf, self._scale * intercept, len(columns), columns, row[columns])
+        revenue = self._program.width + self.size
+        columns, row = np.append(self._key_columns, revenue), np.append(-self._scale * slope, 1)
+        self._lp.changeColBounds(revenue, -np.inf, np.inf)
+        self._lp.addRow(-np.inf, self._scale * intercept, len(columns), columns, row)
 
     def relax(self, box: Floats) -> tuple[float, Floats] | None:
         """The LP bound over a box and its solution, or None if the box holds no plan."""
         if self.size:
-            self._lp.changeRowsBounds(self.size, np.arange(self.size), box[0], box[1])
+            self._lp.changeColsBounds(self.size, self._key_columns, box[0], box[1])
         for _ in range(2):
             self._lp.run()
             if (status := self._lp.getModelStatus()) == Status.kInfeasible:
                 return None
             if status == Status.kOptimal:
-                x = np.array(self._lp.getSolution().col_value)[:-1]
+                x = np.array(self._lp.getSolution().col_value)[: self._program.width]
                 return self._offset - self._lp.getObjectiveValue() / self._scale, x
             self._lp.clearSolver()
         raise SolverFailure(f"HiGHS could not bound a set of plans: {self._lp.modelStatusToString(status)}")

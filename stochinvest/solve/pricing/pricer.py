@@ -116,7 +116,7 @@ class Pricer:
             priced = replace(priced, state="feasible", best=answer.value)
         if answer.point is None:
             return priced
-        priced = replace(priced, x=answer.point[: len(x)])
+        priced = replace(priced, x=answer.point[: len(x)].copy())
         if request.both_ends:
             worst = Worst(priced.best, answer.point if answer.state == "optimal" else None)
             if any(o.face.varying.any() if o.face else is_ambiguous(o.ranges).any() for o in outcomes):
@@ -125,6 +125,8 @@ class Pricer:
             if self.pessimistic and worst.point is not None:
                 answer = Answer("optimal", worst.point, worst.value)
                 priced = replace(priced, state="feasible")
+            # A point has every column of every level, too much to keep for each plan.
+            priced = priced if request.points else replace(priced, worst=replace(worst, point=None))
         if request.points and answer.state == "optimal":
             assert answer.point is not None
             certified = all(outcome.certified for outcome in outcomes)

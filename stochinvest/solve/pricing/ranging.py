@@ -38,8 +38,9 @@ class Ranger:
         point = np.zeros(self._size + 1)  # The last entry takes the duals that have no column.
         point[: self._variables] = y
         for stage, values in zip(self._instance.stages, duals, strict=True):
-            point[stage.lower_dual] = stage.sign * np.maximum(values, 0)
-            point[stage.upper_dual] += stage.sign * np.minimum(values, 0)
+            lines = values.nonzero()[0]
+            places = np.where(values[lines] > 0, stage.lower_dual[lines], stage.upper_dual[lines])
+            point[places] = stage.sign[lines] * values[lines]
         return Corner(y, duals, point[:-1])
 
     def ends(self, weights: Floats, sides: tuple[int, ...] = (-1, 1)) -> list[Corner | None]:

@@ -23,6 +23,7 @@ _FEWEST_ROWS = 500
 _LARGEST_BLOCK = 300
 _MOST_ENTRIES = 3_000_000
 _VIOLATED = 1e-8
+_NEAR = 0.05
 _NOISE = 1e-11
 
 
@@ -58,20 +59,16 @@ def find_substitution(matrix: sp.csr_array, free: Bools, equalities: Bools) -> S
 
 
 def _substitution(matrix: sp.csr_array, free: Ints, equalities: Ints) -> Substitution | None:
-    from scipy.linalg import qr
-    from scipy.sparse.csgraph import connected_components
-
-    system = matrix[equalities][:, free]
-    labels = connected_components(sp.block_array([[None, system], [system.T, None]]), directed=False)[1]
-    entries = []
-    for block in np.intersect1d(labels[: len(equalities)], labels[len(equalities) :]):
-        rows, columns = (np.flatnonzero(side == block) for side in np.split(labels, [len(equalities)]))
+    system, entries = matrix[equalities][:, free].tocoo(), []
+    blocks = _blocks(system)
+    for block in np.unique(blocks):
+        rows, row_of = np.unique(system.row[blocks == block], return_inverse=True)
+        columns, column_of = np.unique(system.col[blocks == block], return_inverse=True)
         if len(rows) > _LARGEST_BLOCK or len(columns) > 2 * _LARGEST_BLOCK:
             return None
-        dense = system[rows][:, columns].toarray()
-        triangle, order = qr(dense, mode="r", pivoting=True)
-        picked = order[: (np.abs(np.diag(triangle)) > 1e-5 * abs(triangle[0, 0])).sum()]
-        used = qr(dense[:, picked].T, mode="r", pivoting=True)[1][: len(picked)]
+        dense = np.zeros((len(rows), len(columns)))
+        dense[row_of, column_of] = system.data[blocks == block]
+        used, picked = _pivots(dense.copy())
         places = np.meshgrid(free[columns[picked]], equalities[rows[used]], indexing="ij")
         entries.append([array.ravel() for array in (np.linalg.inv(dense[np.ix_(used, picked)]), *places)])
     if not entries:
@@ -89,6 +86,36 @@ def _substitution(matrix: sp.csr_array, free: Ints, equalities: Ints) -> Substit
     if rows.nnz > _MOST_ENTRIES:
         return None
     return Substitution(matrix, matrix.T.tocsr(), inverse, inverse.T.tocsr(), np.unique(solved), kept, rows)
+
+
+# SciPy has both of these, but importing its linear algebra would take longer than they run.
+
+
+def _blocks(system: sp.coo_array) -> Ints:
+    """For each entry, a number shared by all that are linked to it through rows and columns."""
+    labels = system.row.astype(np.int64)
+    while True:
+        before = labels
+        for lines, count in zip((system.col, system.row), system.shape[::-1], strict=True):
+            least = np.full(count, system.shape[0])
+            np.minimum.at(least, lines, labels)
+            labels = least[lines]
+        if (labels == before).all():
+            return labels
+
+
+def _pivots(dense: Floats) -> tuple[list[int], list[int]]:
+    """The rows and columns of a well-conditioned square part, by elimination with complete pivoting."""
+    rows: list[int] = []
+    columns: list[int] = []
+    smallest = 1e-5 * np.abs(dense).max()
+    while True:
+        row, column = divmod(int(np.abs(dense).argmax()), dense.shape[1])
+        if abs(dense[row, column]) <= smallest:
+            return rows, columns
+        rows.append(row)
+        columns.append(column)
+        dense -= np.outer(dense[:, column] / dense[row, column], dense[row])
 
 
 class Condensed:
@@ -119,9 +146,7 @@ class Condensed:
             return solution
         found = self._full.solve(cost, lower, upper)
         if isinstance(found, tuple):
-            values = self._by.matrix @ found[0]
-            slack = np.minimum(values - lower[self._width :], upper[self._width :] - values)
-            self._load(np.flatnonzero(self._absent & (slack < 1e-6)))
+            self._load_near(self._by.matrix @ found[0], lower[self._width :], upper[self._width :])
             if solution := self._attempt(cost, lower, upper):
                 self._used_full = False
                 del self._full
@@ -142,9 +167,9 @@ class Condensed:
             y = self._expanded(solution[0], least)
             values = by.matrix @ y
             excess = np.maximum(least - values, values - most)
-            if not len(violated := (self._absent & (excess > _VIOLATED)).nonzero()[0]):
+            if not (self._absent & (excess > _VIOLATED)).any():
                 break
-            self._load(violated)
+            self._load_near(values, least, most)
         if excess.max() > 100 * _VIOLATED:
             return None
         duals = np.zeros(self._height)
@@ -155,6 +180,13 @@ class Condensed:
         y = np.zeros(self._width)
         y[self._by.kept] = kept
         return np.asarray(y + self._by.inverse @ (limits - self._by.matrix @ y))
+
+    def _load_near(self, values: Floats, least: Floats, most: Floats) -> None:
+        """Rows that bind, are violated, or are close: a spare row costs less than solving again."""
+        width = np.where(np.isfinite(most - least), most - least, 0)
+        self._load(
+            np.flatnonzero(self._absent & (np.minimum(values - least, most - values) < _NEAR * width + 1e-6))
+        )
 
     def _load(self, rows: Ints) -> None:
         source = self._by.rows

@@ -96,15 +96,17 @@ class WarmLP:
         They do if the basis stays feasible as the limits move against, or along, those weights. That takes
         one triangular solve instead of two LPs. False means only "not shown".
         """
-        move = on_lower * optimum.at_lower
-        np.copyto(move, on_upper, where=optimum.at_upper & ((optimum.duals < 0) | ~optimum.at_lower))
+        lines = np.logical_or(on_lower, on_upper).nonzero()[0]
+        at_upper = optimum.at_upper[lines] & ((optimum.duals[lines] < 0) | ~optimum.at_lower[lines])
+        move = np.zeros(len(on_lower))
+        move[lines] = np.where(at_upper, on_upper[lines], on_lower[lines] * optimum.at_lower[lines])
         step = self._engine.follow(move, self.matrix.dot) if optimum is self._last else None
         if step is None:
             return False, False
         move = np.concatenate([step, self.matrix @ step])
         room = np.concatenate([(move - on_lower) * optimum.at_lower, (on_upper - move) * optimum.at_upper])
-        zero = 1e-9 * max(np.abs(on_lower).max(), np.abs(on_upper).max())
-        return bool(room.max(initial=0) <= zero), bool(room.min(initial=0) >= -zero)
+        zero = 1e-9 * np.abs(np.concatenate([on_lower[lines], on_upper[lines]])).max()
+        return bool(room.max() <= zero), bool(room.min() >= -zero)
 
     def extreme_duals(self, optimum: Optimum, on_lower: Floats, on_upper: Floats) -> Floats | None:
         """The optimal duals with the greatest `on_lower·λ⁺ + on_upper·λ⁻`, or None if there is no greatest.
