@@ -101,7 +101,7 @@ def _blocks(system: sp.coo_array) -> Ints:
             np.minimum.at(least, lines, labels)
             labels = least[lines]
         if (labels == before).all():
-            return labels
+            return np.asarray(labels)
 
 
 def _pivots(dense: Floats) -> tuple[list[int], list[int]]:
