@@ -55,8 +55,8 @@ def follow(markdown):
             for command in commands(text):
                 run(*command)
         elif kind == "pycon":
-            session = doctest.DocTestParser().get_doctest(text, {}, "page", None, 0)
-            assert doctest.DocTestRunner(verbose=False).run(session) == (0, text.count(">>>"))
+            example = doctest.DocTestParser().get_doctest(text, {}, "page", None, 0)
+            assert doctest.DocTestRunner(verbose=False).run(example) == (0, text.count(">>>"))
         elif kind == "diff":
             patch(Path(file), text)
         elif file:

@@ -186,9 +186,9 @@ def test_a_module_that_would_hide_another_is_warned_of():
 def test_the_manual_shows_real_output(capsys):
     manual = (ROOT / "docs" / "compile.md").read_text(encoding="utf-8")
     Path("market.smc").write_text(re.search(r"```smc\n(.*?)```", manual, re.DOTALL)[1], encoding="utf-8")
-    sessions = re.findall(r"^\$ (.*)\n((?:[^$`].*\n)*)", manual, re.MULTILINE)
-    assert len(sessions) == 3
-    for command, output in sessions:
+    examples = re.findall(r"^\$ (.*)\n((?:[^$`].*\n)*)", manual, re.MULTILINE)
+    assert len(examples) == 3
+    for command, output in examples:
         program, name, *arguments = shlex.split(command)
         if program == "stochinvest":
             assert compile_(*arguments).output == output
