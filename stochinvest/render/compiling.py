@@ -15,6 +15,7 @@ from stochinvest.bundle import or_example
 from stochinvest.data.case import open_case
 from stochinvest.errors import Diagnostic, error
 from stochinvest.files import staged_file, write_file
+from stochinvest.ground.anchors import anchored
 from stochinvest.ground.binding import Overrides, bind, bind_derived, scalar_names
 from stochinvest.ground.program import ground_program
 from stochinvest.ground.store import Store
@@ -107,7 +108,7 @@ def _write_module(derivation: Derivation, path: Path, data: Data, settings: Over
 def _write_matrix(derivation: Derivation, path: Path, store: Store) -> Compiled:
     from stochinvest.render.solver_files import write_solver_file
 
-    grounded = ground_program(derivation.result, store)
+    grounded = anchored(ground_program(derivation.result, store))
     big_ms = [_describe(big_m, store) for big_m in derivation.big_ms]
     comments = [f"{_MARK} from the model {derivation.source.name!a}", *(f"big-M {line}" for line in big_ms)]
     with staged_file(path) as staged:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from stochinvest.algebra.model import Model
+from stochinvest.ground.anchors import anchored
 from stochinvest.ground.frames import Floats
-from stochinvest.ground.program import Program
+from stochinvest.ground.program import Program, ground_program
+from stochinvest.ground.store import Store
 from stochinvest.reformulate.derivation import Derivation
 from stochinvest.solve.clock import Clock
 from stochinvest.solve.pricing.plan_space import PlanSpace
@@ -66,11 +69,12 @@ class Job:
         largest = max((float(size.max()) for size in sizes if len(size)), default=1.0)
         return _AGREEMENT * max(abs(value), min(largest, 1e6) if math.isfinite(value) else 0)
 
-    def with_fixes(self, program: Program) -> Program:
-        """A single-level program, whose first columns are the leader's, with `--fix` applied."""
+    def program_of(self, single_level: Model, store: Store) -> Program:
+        """A single-level model, whose first variables are the leader's, as numbers and with `--fix` applied."""
         leader, own = self.pricer.structure.program, self.pricer.structure.problem.leader_width
         fixed = np.flatnonzero((leader.lower == leader.upper)[:own])
-        return program.with_fixed(fixed, leader.lower[fixed]) if len(fixed) else program
+        named = ground_program(single_level, store)
+        return anchored(replace(named, program=named.program.with_fixed(fixed, leader.lower[fixed]))).program
 
 
 @dataclass

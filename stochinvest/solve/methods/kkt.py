@@ -15,7 +15,7 @@ import numpy as np
 
 from stochinvest.ground.frames import Floats
 from stochinvest.ground.polynomials import Monomials, Polynomials, linear_rows
-from stochinvest.ground.program import Program, ground_program
+from stochinvest.ground.program import Program
 from stochinvest.reformulate.pipeline import derive
 from stochinvest.solve.job import Finding, Job, Progress
 from stochinvest.solve.methods.compass import improve
@@ -105,8 +105,7 @@ def _optimality_conditions(job: Job) -> Program:
     gap says the same with far fewer pairs to branch on."""
     problem = job.pricer.structure.problem
     for derivation in (lambda: job.derivation, lambda: derive(problem.model, "kkt")):
-        program = job.with_fixes(ground_program(derivation().result, problem.store).program)
-        program = without_binary_products(program)
+        program = without_binary_products(job.program_of(derivation().result, problem.store))
         if not program.rows.products:
             break
     return program

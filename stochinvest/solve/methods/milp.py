@@ -12,7 +12,6 @@ import numpy as np
 
 from stochinvest.ground.binding import bind_derived
 from stochinvest.ground.frames import Floats
-from stochinvest.ground.program import Program, ground_program
 from stochinvest.reformulate.derivation import Origin
 from stochinvest.reformulate.pipeline import linearize
 from stochinvest.solve.job import Finding, Job, Progress, Status
@@ -52,9 +51,7 @@ class _Milp:
         self.store = bind_derived(
             self.derivation.result, self.job.pricer.structure.problem.store, self.settings
         )
-        self.program: Program = self.job.with_fixes(
-            ground_program(self.derivation.result, self.store).program
-        )
+        self.program = self.job.program_of(self.derivation.result, self.store)
 
     def _widen(self, why: str) -> bool:
         margin = self.derivation.margin

@@ -28,7 +28,7 @@ Watcher = Callable[[float, float], None]
 
 @dataclass(frozen=True)
 class Answer:
-    """`stopped` means by the clock. `value` and `bound` are in the program's own sense."""
+    """`stopped` means by a limit. `value` and `bound` are in the program's own sense."""
 
     state: State
     point: Floats | None = None
@@ -38,7 +38,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Effort:
-    """`start` is a solution to begin from. `balanced` rescales every row and column first."""
+    """`start` is a solution to begin from. `balanced` rescales everything first. `nodes` limits SCIP."""
 
     gap: float = 0.0
     clock: Clock | None = None
@@ -46,6 +46,7 @@ class Effort:
     watcher: Watcher | None = None
     tolerance: float | None = None
     balanced: bool = False
+    nodes: int = -1
 
 
 def solve_program(program: Program, effort: Effort | None = None) -> Answer:
@@ -129,7 +130,9 @@ def _try_scip(program: Program, effort: Effort, *, careful: bool) -> Answer | No
     scip.hideOutput()
     if careful:
         scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
-    scip.setParams({"limits/gap": max(effort.gap, 1e-9), "misc/catchctrlc": False})
+    scip.setParams(
+        {"limits/gap": max(effort.gap, 1e-9), "limits/nodes": effort.nodes, "misc/catchctrlc": False}
+    )
     scip.setParam("constraints/nonlinear/tightenlpfeastol", False)
     # Writing a bounded factor as a difference of unbounded columns would lose the bounds of its product.
     scip.setParam("presolving/donotmultaggr", bool(program.rows.products or program.objective.products))
@@ -165,7 +168,7 @@ def _try_scip(program: Program, effort: Effort, *, careful: bool) -> Answer | No
         return Answer("infeasible")
     if status in ("unbounded", "inforunbd"):
         return None
-    if status not in ("optimal", "gaplimit", "timelimit", "userinterrupt"):
+    if status not in ("optimal", "gaplimit", "timelimit", "nodelimit", "userinterrupt"):
         raise SolverFailure(f"SCIP ended with: {status}")
     state: State = "optimal" if status in ("optimal", "gaplimit") else "stopped"
     bound = math.nan if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / scale

@@ -14,6 +14,8 @@ from stochinvest.ground.program import Program
 from stochinvest.solve.solvers.backends import Answer, Effort, solve_program
 from stochinvest.solve.solvers.warm_lp import Optimum, WarmLP
 
+_FIRST_LOOK = 200
+
 
 def solve_in_parts(program: Program, effort: Effort) -> Answer:
     if program.is_linear:
@@ -96,10 +98,21 @@ def _solve_exactly(program: Program, effort: Effort) -> Answer:
         return solve_program(program, replace(effort, clock=None))
     products = [part.columns for part in (*program.rows.products, *program.objective.products)]
     factors = np.unique(np.concatenate([columns.ravel() for columns in products]))
-    answer = solve_program(_with_tight_bounds(program, factors), effort)
-    if answer.state != "optimal" or answer.point is None:
-        return answer
-    point: Floats = answer.point
+    tight = _with_tight_bounds(program, factors)
+    # SCIP chases an unbounded product for ever, while an LP through one of its early points finds the ray.
+    for nodes in (_FIRST_LOOK, -1):
+        answer = solve_program(tight, replace(effort, nodes=nodes))
+        if answer.point is not None and answer.state != "unbounded":
+            polished = _polished(program, products, answer.point)
+            if polished and (polished.state == "unbounded" or answer.state == "optimal"):
+                return polished
+        if answer.state != "stopped":
+            break
+    return answer
+
+
+def _polished(program: Program, products: list[Ints], point: Floats) -> Answer | None:
+    answer = None
     for kept in (slice(1, None), slice(None, -1)):
         held = np.unique(np.concatenate([columns[:, kept].ravel() for columns in products]))
         polished = solve_program(program.with_fixed(held, np.clip(point, program.lower, program.upper)[held]))
