@@ -70,7 +70,7 @@ class Job:
         return _AGREEMENT * max(abs(value), min(largest, 1e6) if math.isfinite(value) else 0)
 
     def program_of(self, single_level: Model, store: Store) -> Program:
-        """A single-level model, whose first variables are the leader's, as numbers and with `--fix` applied."""
+        """A single-level model as numbers, with `--fix` applied to the leader's columns, which come first."""
         leader, own = self.pricer.structure.program, self.pricer.structure.problem.leader_width
         fixed = np.flatnonzero((leader.lower == leader.upper)[:own])
         named = ground_program(single_level, store)
