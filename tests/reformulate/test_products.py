@@ -5,7 +5,6 @@ import os
 import pytest
 from hypothesis import HealthCheck, assume, given, settings
 from indexed_models import indexed_markets
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 import stochinvest
 from stochinvest.data.case import open_case
@@ -13,6 +12,7 @@ from stochinvest.ground.binding import bind, bind_derived
 from stochinvest.ground.program import ground_program
 from stochinvest.language.loading import parse_model
 from stochinvest.reformulate.pipeline import reformulate
+from stochinvest.solve.solvers.backends import solve_program
 
 
 @settings(
@@ -36,16 +36,6 @@ def test_the_milp_alone_agrees_with_the_search(text):
     assume(searched.status == "optimal")
 
     store = bind_derived(result, bind(model, open_case(None)), {"big_m_margin": 30})
-    program = ground_program(result, store).program
-    rows = program.rows
-    found = milp(
-        -program.objective.linear.toarray()[0],
-        integrality=program.integer,
-        bounds=Bounds(program.lower, program.upper),
-        constraints=LinearConstraint(
-            rows.linear, program.row_lower - rows.constant, program.row_upper - rows.constant
-        ),
-        options={"mip_rel_gap": 0},
-    )
+    found = solve_program(ground_program(result, store).program)
 
-    assert program.objective.constant[0] - found.fun == pytest.approx(searched.objective, rel=1e-4, abs=1e-3)
+    assert found.value == pytest.approx(searched.objective, rel=1e-4, abs=1e-3)
