@@ -185,3 +185,21 @@ def test_trial_steps_find_a_good_continuous_plan_when_scip_does_not(monkeypatch)
     result = stochinvest.load("quantity_bid").solve()
 
     assert (result.status, result.objective) == ("feasible", pytest.approx(20_000, rel=1e-4))
+
+
+def test_a_plan_priced_after_an_infeasible_one_has_its_own_value():
+    model = stochinvest.parse("""
+        var blocked binary;  var count integer >= 0, <= 2;
+        level lp {
+            var a >= -4, <= 5;  var b >= -4, <= 5;  var v <= 0;
+            mix: 90 * a + 6 * b <= 13 - count;
+            cap: -4 <= b <= 5;
+            gate: 2 * v == blocked;
+            maximize worth: 20 * a + 2 * b + v;
+        }
+        maximize gain: worth + blocked;
+    """)
+    plans = model.solve(method="search").plans().dropna(subset="objective")
+
+    # b earns more for each unit of `mix`, so it is at 5, and a takes up the rest.
+    assert list(plans["objective"]) == pytest.approx([10 + 20 * (13 - count - 30) / 90 for count in range(3)])

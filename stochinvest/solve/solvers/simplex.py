@@ -69,9 +69,11 @@ class Simplex:
         if solution := self.attempt(cost, lower, upper):
             return solution
         # Anything else rules a plan out, so it must also be the verdict of a fresh start.
+        # Scaling then stays on: HiGHS gives wrong solutions if it is turned off again on a loaded LP.
+        self._options["simplex_scale_strategy"] = _EQUILIBRATE
         for options in _FRESH_STARTS:
             self._highs.clearSolver()
-            highs.configure(self._highs, {"simplex_scale_strategy": _EQUILIBRATE, **options})
+            highs.configure(self._highs, self._options | options)
             self._highs.run()
             highs.configure(self._highs, self._options)
             if verdict := self._solution() or _FAILURES.get(self._highs.getModelStatus()):

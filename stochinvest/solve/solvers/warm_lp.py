@@ -72,6 +72,9 @@ class WarmLP:
         values = np.concatenate([y, self.matrix @ y])
         duals = np.concatenate([cost - self._transposed @ row_duals, row_duals])
         slack = self._slack + 1e-10 * np.abs(values)
+        # Only the final plan is verified in full, so a gross error must not get past here for any other.
+        if np.maximum(lower - values, values - upper).max() > 1e-4 * (1 + np.abs(values).max()):
+            raise SolverFailure("HiGHS gave a solution that breaks a level's constraints")
         zero = last.zero if last and last.cost is cost else _noise(cost)
         self._last = Optimum(
             cost, lower, upper, values, duals, values - lower <= slack, upper - values <= slack, zero
