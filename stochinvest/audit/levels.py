@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from stochinvest.algebra.model import Constraint, Declaration, Model, Objective, Variable
+from stochinvest.algebra.model import Constraint, Declaration, Model, Objective, Rule, Variable
 from stochinvest.audit.equations import Equations, expressions_of
 from stochinvest.reformulate.derivation import LevelStep
 from stochinvest.render.documents import blocks as d
@@ -168,3 +168,14 @@ def _complementarity(step: LevelStep, equations: Equations) -> Iterator[Block]:
         if definition := definitions.get(pair.second.symbol):
             yield from equations.constraints([definition], {})
         yield equations.complementarity(pair)
+
+
+def changed_rows(before: Model, after: Model, rule: Rule, equations: Equations) -> Iterator[Block]:
+    """The objective and each constraint that a pass has rewritten, in their new form."""
+    if after.objective is not before.objective:
+        yield say("The objective ", equations.cite(before.objective.value), " becomes")
+        yield equations.objective(after.objective)
+    for old, new in zip(before.constraints, after.constraints, strict=False):
+        if new is not old:
+            yield say("The constraint ", equations.cite(old), " becomes")
+            yield equations.rewritten(new, rule)

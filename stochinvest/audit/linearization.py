@@ -9,7 +9,7 @@ from stochinvest.algebra import expressions as e
 from stochinvest.algebra.model import Constraint, Param, Rule, Variable
 from stochinvest.algebra.terms import difference, let_terms
 from stochinvest.audit.equations import Equations, expressions_of
-from stochinvest.audit.levels import say, sign_of, symbols_of
+from stochinvest.audit.levels import changed_rows, say, sign_of, symbols_of
 from stochinvest.audit.stages import Stages
 from stochinvest.reformulate.derivation import BigM, Derivation, Origin, ProductStep
 from stochinvest.render.documents.blocks import Block, Code, Math, Section, Table, Verdict
@@ -61,13 +61,7 @@ def _product(step: ProductStep, equations: Equations) -> Iterator[Block]:
 
 def _linear_rows(stages: Stages, equations: Equations) -> Iterator[Block]:
     exact, final = stages.exact.result, stages.final.result
-    if final.objective is not exact.objective:
-        yield say("The objective ", equations.cite(exact.objective.value), " becomes")
-        yield equations.objective(final.objective)
-    for before, after in zip(exact.constraints, final.constraints, strict=False):
-        if after is not before:
-            yield say("The constraint ", equations.cite(before), " becomes")
-            yield equations.rewritten(after, Rule.PRODUCT)
+    yield from changed_rows(exact, final, Rule.PRODUCT, equations)
 
 
 def big_m_section(final: Derivation, equations: Equations) -> Section | None:

@@ -11,7 +11,7 @@ from stochinvest.algebra.model import Constraint, Rule, Variable
 from stochinvest.algebra.terms import collect, expand, negated, variable_of
 from stochinvest.audit.against.systems import renamed
 from stochinvest.audit.equations import Equations
-from stochinvest.audit.levels import say, series
+from stochinvest.audit.levels import changed_rows, say, series
 from stochinvest.reformulate.derivation import Derivation, LevelStep, RemovalStep
 from stochinvest.render.documents.blocks import Block, Code, Equation, Section, prose
 from stochinvest.render.maths.boxes import related
@@ -102,10 +102,4 @@ def _identity(
 
 def _results(exact: Derivation, equations: Equations) -> Iterator[Block]:
     source, result = exact.source, exact.result
-    if result.objective is not source.objective:
-        yield say("The objective ", equations.cite(source.objective.value), " becomes")
-        yield equations.objective(result.objective)
-    for written, rewritten in zip(source.constraints, result.constraints, strict=False):
-        if rewritten is not written:
-            yield say("The constraint ", equations.cite(written), " becomes")
-            yield equations.rewritten(rewritten, Rule.PRICE_TIMES_QUANTITY)
+    yield from changed_rows(source, result, Rule.PRICE_TIMES_QUANTITY, equations)
