@@ -51,7 +51,7 @@ class BranchAndBound:
         self._units = needed_units(problem.program)
         self._problem = problem = problem.in_units(self._units)
         self._lp, self._outside_cutoff, self._gap = (
-            NodeLP(problem, is_wary=not self._units.are_own),
+            NodeLP(problem),
             cutoff,
             max(gap, 10 * tolerances.PRUNE),
         )

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from stochinvest.backends.evidence import checked_ray
 from stochinvest.backends.highs import HIGHS
 from stochinvest.backends.interface import Effort, Solution, SolverFailure
 from stochinvest.backends.scip import SCIP
+from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.blocks import block_labels, without_fixed
+from stochinvest.numeric.far_limits import without_far
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import Units, needed_units
 
@@ -21,6 +25,8 @@ BACKENDS = (HIGHS, SCIP)
 
 # Linear blocks are solved together up to about this many columns, since each call costs a millisecond.
 _COLUMNS_AT_ONCE = 1000
+# Leaving out a limit that binds costs a second solve, so only those this many times the usual size are.
+_VERY_FAR = 1e5
 
 
 def solve_program(
@@ -51,20 +57,65 @@ def solve_program(
         effort = replace(effort, start=effort.start[reduced.columns] / units.columns)
     if watch:
         effort = replace(effort, watch=lambda solution: watch(as_written(solution)))
-    return as_written(_solve_as_it_is(scaled, effort))
+    return as_written(_solve_near_first(scaled, effort))
 
 
-def _solve_as_it_is(program: Program, effort: Effort) -> Solution:
-    backend = next((backend for backend in BACKENDS if backend.accepts(program)), None)
-    if backend is None:
-        raise SolverFailure("no back end accepts this program")
-    if solution := backend.solve(program, effort):
+def _solve_near_first(program: Program, effort: Effort) -> Solution:
+    """Far limits are left out of a linear program until they turn out to matter."""
+    lower, upper = program.limits()
+    near_lower, near_upper = without_far(lower, upper, _VERY_FAR)
+    if program.is_linear and ((near_lower != lower) | (near_upper != upper)).any():
+        with suppress(SolverFailure):
+            found = _solve_with_evidence(program.with_limits(near_lower, near_upper), effort)
+            if found.point is None:
+                return found
+            values = np.append(found.point, program.rows.linear @ found.point)
+            breaks = ((values < lower) & (near_lower < lower)) | ((values > upper) & (near_upper > upper))
+            if found.state != "unbounded" and not breaks.any():
+                return found
+    return _solve_with_evidence(program, effort)
+
+
+def _solve_with_evidence(program: Program, effort: Effort) -> Solution:
+    """Where the evidence for "infeasible" or "unbounded" fails, the program is solved in another way."""
+    if effort.is_second_opinion:
+        return _second_opinion(program, effort)
+    backend = next(backend for backend in BACKENDS if backend.accepts(program))
+    solution = backend.solve(program, effort)
+    if solution is None:
+        # "Infeasible or unbounded": without an objective it can only be the first.
+        solution = backend.solve(program.with_cost(), replace(effort, start=None, watch=None))
+        if solution and solution.state == "stopped":
+            return Solution("stopped")
+        if solution and solution.point is not None:
+            return _unbounded_from(solution.point, program) or _second_opinion(program, effort)
+    if solution and solution.state != "infeasible":
         return solution
-    # "Infeasible or unbounded": without an objective it can only be the first.
-    found = backend.solve(program.with_cost(), replace(effort, start=None, watch=None)) or Solution(
-        "infeasible"
-    )
-    return Solution("unbounded", found.point) if found.state == "optimal" else Solution(found.state)
+    relaxed = program.only_rows(np.flatnonzero(program.rows.are_linear))
+    if Simplex(relaxed.rows.linear).solve(np.zeros(program.width), *relaxed.limits()) == "infeasible":
+        return Solution("infeasible")
+    return _second_opinion(program, effort)
+
+
+def _unbounded_from(point: Floats, program: Program) -> Solution | None:
+    """No LP can show a nonlinear program's ray, so its caller must."""
+    if not program.is_linear:
+        return Solution("unbounded", point)
+    cost = program.sign * program.objective.linear.toarray()[0]
+    ray = checked_ray(program.rows.linear, cost, *program.limits(), program.integer)
+    return None if ray is None else Solution("unbounded", point + ray)
+
+
+def _second_opinion(program: Program, effort: Effort) -> Solution:
+    effort = replace(effort, start=None, seed=effort.seed + 1, is_second_opinion=True)
+    if solution := SCIP.solve(program, effort):
+        return solution
+    solution = SCIP.solve(program.with_cost(), replace(effort, watch=None)) or Solution("infeasible")
+    if solution.state != "optimal" or solution.point is None:
+        return Solution(solution.state)
+    if solution := _unbounded_from(solution.point, program):
+        return solution
+    raise SolverFailure("two solvers call a program unbounded, but it has no ray")
 
 
 def solve_in_blocks(

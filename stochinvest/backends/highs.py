@@ -41,6 +41,9 @@ WARM: dict[str, Any] = {
     "primal_feasibility_tolerance": tolerances.PRIMAL_FEASIBILITY,
     "dual_feasibility_tolerance": tolerances.DUAL_FEASIBILITY,
 }
+TIGHT: dict[str, Any] = {
+    f"{kind}_feasibility_tolerance": tolerances.TIGHT for kind in ("mip", "primal", "dual")
+}
 
 if hasattr(os, "register_at_fork"):
     # A forked child has none of HiGHS's threads, and would wait for them for ever.
@@ -106,9 +109,7 @@ def change_limits(highs: highspy.Highs, old: tuple[Floats, Floats], new: tuple[F
 def _solve(program: Program, effort: Effort) -> Solution | None:
     cost = program.objective.linear.toarray()[0]
     scale = program.sign * cost_scale(cost)
-    lower = np.concatenate([program.lower, program.row_lower - program.rows.constant])
-    upper = np.concatenate([program.upper, program.row_upper - program.rows.constant])
-    solver = load(program.rows.linear, scale * cost, lower, upper, program.integer, **_options(effort))
+    solver = load(program.rows.linear, scale * cost, *program.limits(), program.integer, **_options(effort))
     solver.changeObjectiveOffset(scale * float(program.objective.constant[0]))
     if effort.start is not None:
         solver.setSolution(program.width, np.arange(program.width), effort.start)

@@ -38,7 +38,10 @@ class Feature(Flag):
 
 @dataclass(frozen=True)
 class Solution:
-    """`stopped` means by a limit. `value` and `bound` are in the program's own sense, and NaN if unknown."""
+    """`stopped` means by a limit. `value` and `bound` are in the program's own sense, and NaN if unknown.
+
+    The `point` of an unbounded linear program lies a step along a ray that the checker has accepted.
+    """
 
     state: Literal["optimal", "stopped", "infeasible", "unbounded"]
     point: Floats | None = None
@@ -53,7 +56,7 @@ class Effort:
     `start` is a solution to begin from, and `tolerance` the feasibility to ask for. `watch` is shown how
     things stand now and then, with each better point once, and stops the solver by returning True. Another
     `seed` sends the solver another way. `is_lean` leaves out what seldom repays itself on a small MILP of
-    big-Ms.
+    big-Ms. `is_second_opinion` says that a solve has been made, and that this one is to go another way.
     """
 
     gap: float = 0.0
@@ -64,6 +67,7 @@ class Effort:
     nodes: int | None = None
     seed: int = 0
     is_lean: bool = False
+    is_second_opinion: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stochinvest.backends import highs
+from stochinvest.backends.evidence import has_certificate
 from stochinvest.backends.highs import Status
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
@@ -25,11 +26,11 @@ _OPTIONS = highs.WARM | {"simplex_scale_strategy": 0}
 
 
 class NodeLP:
-    """Values are gains. `is_wary` has every "infeasible" confirmed by a fresh start."""
+    """Values are gains."""
 
-    def __init__(self, problem: Complementary, *, is_wary: bool) -> None:
+    def __init__(self, problem: Complementary) -> None:
         program = problem.program
-        self._matrix, self._width, self._is_wary = program.rows.linear, program.width, is_wary
+        self._matrix, self._width = program.rows.linear, program.width
         self._gains = -program.sign * program.objective.linear.toarray()[0]
         self._offset, self._scale = (
             -program.sign * float(program.objective.constant[0]),
@@ -70,7 +71,7 @@ class NodeLP:
             return self._valued(np.fromiter(self._highs.getSolution().col_value, float, self._width))
         if status == Status.kObjectiveBound:
             return cutoff, None
-        if status == Status.kInfeasible and not self._is_wary:
+        if status == Status.kInfeasible and has_certificate(self._highs, self._matrix, lower, upper):
             return -math.inf, None
         return self._solve_afresh(lower, upper)
 

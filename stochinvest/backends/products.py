@@ -90,10 +90,8 @@ def _with_tight_bounds(program: Program, columns: Ints) -> tuple[Program, list[F
 
     Also the points at which they reach those bounds.
     """
-    nonlinear = [part.rows for part in program.rows.products]
-    linear = program.only_rows(np.setdiff1d(np.arange(program.rows.height), np.concatenate([[], *nonlinear])))
-    least = np.append(program.lower, linear.row_lower - linear.rows.constant)
-    most = np.append(program.upper, linear.row_upper - linear.rows.constant)
+    linear = program.only_rows(np.flatnonzero(program.rows.are_linear))
+    least, most = linear.limits()
     lp, bounds = Simplex(linear.rows.linear), {1: program.lower.copy(), -1: program.upper.copy()}
     corners: dict[bytes, Floats] = {}
     for side, column in itertools.product(bounds, columns):

@@ -168,8 +168,7 @@ def stationary_near(program: Program, point: Floats) -> Floats | None:
     (squares,), cost = scaled.objective.products, scaled.objective.linear.toarray()[0]
     scale = program.sign * cost_scale(np.append(cost, squares.coefficients))
     half = sp.csr_array((scale * squares.coefficients, tuple(squares.columns.T)), shape=(len(point),) * 2)
-    lower = np.append(scaled.lower, scaled.row_lower - scaled.rows.constant)
-    upper = np.append(scaled.upper, scaled.row_upper - scaled.rows.constant)
+    lower, upper = scaled.limits()
     problem = QuadraticProgram(scaled.rows.linear, sp.csr_array(half + half.T), scale * cost, lower, upper)
     values = problem.activities @ start
     near = tolerances.VERIFIED * (1 + np.abs(values))

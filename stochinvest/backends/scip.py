@@ -14,9 +14,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from stochinvest.backends.interface import Backend, Effort, Feature, Solution, SolverFailure
 from stochinvest.core import tolerances
+from stochinvest.numeric.arrays import Floats
+from stochinvest.numeric.builder import Builder
 from stochinvest.numeric.polynomials import Polynomials
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import cost_scale
@@ -24,9 +27,18 @@ from stochinvest.numeric.scaling import cost_scale
 _NO_TIME_LIMIT = 1e20
 
 
+def finds_infeasible(matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool:
+    """A second solver's word on `lower <= [y; matrix y] <= upper`."""
+    builder, width = Builder(), matrix.shape[1]
+    columns = builder.columns(lower[:width], upper[:width])
+    builder.add_matrix(builder.rows(lower[width:], upper[width:]), matrix, columns)
+    found = _solve(builder.build(), Effort(tolerance=tolerances.TIGHT))
+    return found is None or found.state == "infeasible"
+
+
 def _solve(program: Program, effort: Effort) -> Solution | None:
     try:
-        return _attempt(program, effort, careful=False)
+        return _attempt(program, effort, careful=effort.is_second_opinion)
     except SolverFailure:
         return _attempt(program, replace(effort, tolerance=None), careful=True)
 
@@ -36,7 +48,7 @@ def _attempt(program: Program, effort: Effort, *, careful: bool) -> Solution | N
         np.concatenate([p.coefficients for p in program.objective.parts() if p.degree])
     )
     scip, columns = _load(program, scale)
-    _configure(scip, effort, careful=careful, has_products=bool(program.products))
+    _configure(scip, effort, program, careful=careful)
 
     def standing(*, with_point: bool) -> Solution:
         bound = math.nan if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / scale
@@ -90,9 +102,13 @@ def _load(program: Program, scale: float) -> tuple[Any, list[Any]]:
     return scip, columns
 
 
-def _configure(scip: Any, effort: Effort, *, careful: bool, has_products: bool) -> None:
+def _configure(scip: Any, effort: Effort, program: Program, *, careful: bool) -> None:
     import pyscipopt
 
+    has_products = bool(program.products)
+    if effort.is_second_opinion and not program.is_linear:
+        # The first opinion was SCIP's too, and presolve is where most false verdicts come from.
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     if careful:
         scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
     scip.setParams(
@@ -109,7 +125,9 @@ def _configure(scip: Any, effort: Effort, *, careful: bool, has_products: bool) 
         }
     )
     if effort.tolerance:
-        scip.setParam("numerics/feastol", max(effort.tolerance, tolerances.NONLINEAR))
+        scip.setParam(
+            "numerics/feastol", max(effort.tolerance, 0 if program.is_linear else tolerances.NONLINEAR)
+        )
 
 
 def _subscribe(scip: Any, effort: Effort, standing: Callable[..., Solution]) -> None:

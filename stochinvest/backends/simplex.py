@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.backends import highs
+from stochinvest.backends import evidence, highs, scip
 from stochinvest.backends.highs import Status
 from stochinvest.backends.interface import Failure, SolverFailure
 from stochinvest.numeric.arrays import Floats, Ints
@@ -23,7 +23,6 @@ _FRESH_STARTS: tuple[dict[str, Any], ...] = (
     {"presolve": "on"},
     {"solver": "ipm"},
 )
-_FAILURES: dict[Any, Failure] = {Status.kInfeasible: "infeasible", Status.kUnbounded: "unbounded"}
 
 
 class Simplex:
@@ -37,6 +36,7 @@ class Simplex:
         self._options = highs.WARM | {"simplex_scale_strategy": 0 if is_even else _EQUILIBRATE}
         self._solver: Any = highs.load(matrix, self._cost, self._lower, self._upper, **self._options)
         self._shelved: tuple[Any, Any] | None = None
+        self._matrix = matrix
 
     @property
     def _highs(self) -> Any:
@@ -61,6 +61,7 @@ class Simplex:
             self._highs.setBasis(basis)
 
     def add_rows(self, starts: Ints, columns: Ints, values: Floats) -> None:
+        """Only `attempt` knows of them."""
         zeros = np.zeros(len(starts))
         self._highs.addRows(len(starts), zeros, zeros, len(values), starts, columns, values)
         self._lower, self._upper = np.append(self._lower, zeros), np.append(self._upper, zeros)
@@ -73,20 +74,34 @@ class Simplex:
         return self._solution()
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Vertex | Failure:
-        if solution := self.attempt(cost, lower, upper):
-            return solution
-        # Anything else rules a plan out, so it must also be the verdict of a fresh start.
+        """A failure comes with a certificate that the checker accepts, or with a second solver's word."""
+        if found := self.attempt(cost, lower, upper) or self._proven_failure():
+            return found
         # Scaling then stays on: HiGHS gives wrong solutions if it is turned off again on a loaded LP.
         self._options["simplex_scale_strategy"] = _EQUILIBRATE
+        seems_infeasible = False
         for options in _FRESH_STARTS:
             self._highs.clearSolver()
             highs.configure(self._highs, self._options | options)
             self._highs.run()
             highs.configure(self._highs, self._options)
-            if verdict := self._solution() or _FAILURES.get(self._highs.getModelStatus()):
-                return verdict
-        status = self._highs.modelStatusToString(self._highs.getModelStatus())
-        raise SolverFailure(f"HiGHS could not solve an LP: {status}")
+            seems_infeasible |= self._highs.getModelStatus() == Status.kInfeasible
+            if found := self._solution() or self._proven_failure():
+                return found
+        if seems_infeasible and scip.finds_infeasible(self._matrix, lower, upper):
+            return "infeasible"
+        raise SolverFailure("HiGHS could neither solve an LP nor prove that it has no optimum")
+
+    def _proven_failure(self) -> Failure | None:
+        status, limits = self._highs.getModelStatus(), (self._lower, self._upper)
+        if status == Status.kInfeasible and evidence.has_certificate(self._highs, self._matrix, *limits):
+            return "infeasible"
+        if (
+            status == Status.kUnbounded
+            and evidence.checked_ray(self._matrix, self._cost, *limits) is not None
+        ):
+            return "unbounded"
+        return None
 
     def _solution(self) -> Vertex | None:
         if self._highs.getModelStatus() != Status.kOptimal:

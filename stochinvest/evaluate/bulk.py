@@ -29,10 +29,7 @@ def evaluate_in_bulk(
     tables = evaluator.workers.tabulate(plans, request)
     states = np.array([table.states for table in tables])
     fails = (states == INFEASIBLE).any(axis=0)
-    for plan in np.flatnonzero(fails).tolist():
-        follower = int((states[:, plan] == INFEASIBLE).argmax())
-        stage = int(tables[follower].stages[plan])
-        yield plan, Evaluation(plans[plan], "infeasible", failure=(follower, stage, "infeasible"))
+    yield from _ruled_out(evaluator, plans, states, np.flatnonzero(fails), request)
     is_plain = settled & ~fails & (states != IN_DOUBT).all(axis=0)
     yield from _added_up(evaluator, plans, tables, np.flatnonzero(is_plain), request)
     for plan in np.flatnonzero(~is_plain & ~fails).tolist():
@@ -43,6 +40,27 @@ def evaluate_in_bulk(
         responses = [cleared[n][0] if n in tasks else table.response(plan) for n, table in enumerate(tables)]
         choice = Choice(evaluator.structure, evaluator.aggregates, plans[plan], responses)
         yield plan, evaluator.conclude(choice, request, settled=bool(settled[plan]))
+
+
+def _ruled_out(
+    evaluator: Evaluator, plans: Floats, states: Ints, numbers: Ints, request: Request
+) -> Iterator[tuple[int, Evaluation]]:
+    """The kernel gives no certificate, so HiGHS clears the first follower that it calls infeasible."""
+    failing = (states[:, numbers] == INFEASIBLE).argmax(axis=0)
+    tasks = {follower: list(plans[numbers[failing == follower]]) for follower in np.unique(failing).tolist()}
+    for follower, responses in (
+        evaluator.workers.respond_to(tasks, Request(payoffs=False)) if tasks else {}
+    ).items():
+        for plan, response in zip(numbers[failing == follower].tolist(), responses, strict=True):
+            if response.failure:
+                yield (
+                    plan,
+                    Evaluation(
+                        plans[plan], "infeasible", failure=(follower, response.failed_stage, response.failure)
+                    ),
+                )
+            else:
+                yield plan, evaluator.evaluate([plans[plan]], request)[0]
 
 
 def _added_up(

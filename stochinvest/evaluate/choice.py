@@ -96,6 +96,17 @@ class Choice:
             solution = _finished(solve_with_pairs(program, deadline))
         return program, solution, is_continuous or solution.point is None or self._rows_hold(solution.point)
 
+    def check_outcomes_exist(self, deadline: Deadline) -> None:
+        """The followers have responded. So only the leader's own rows can rule a plan out, never their faces."""
+        program = self.program
+        faces = program.only_rows(np.arange(self.structure.master.rows.height, program.rows.height))
+        of_followers = np.flatnonzero(faces.rows.reads(np.arange(program.width) >= len(self.x)))
+        if (
+            len(of_followers)
+            and solve_with_pairs(faces.only_rows(of_followers).with_cost(), deadline).point is None
+        ):
+            raise SolverFailure("the levels' equally good outcomes were lost to rounding errors")
+
     def _row_sizes(self, point: Floats) -> Floats:
         master = self.structure.master
         return master.rows.magnitudes(point[: master.width])

@@ -38,7 +38,8 @@ class Evaluation:
     asked for.
 
     `failure` is the follower and stage that could not clear, and why. `costs` has each follower's optimal
-    cost and its slopes along the leader's columns. `point` holds all columns.
+    cost and its slopes along the leader's columns. `point` holds all columns. For an unbounded plan it is any
+    one outcome.
     """
 
     x: Floats
@@ -51,7 +52,6 @@ class Evaluation:
     failure: tuple[int, int, Failure] | None = None
     costs: tuple[Floats, Floats] | None = None
     point: Floats | None = None
-    certified: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,7 @@ class Evaluator:
         else:
             program, solution, is_allowed = choice.best(self.deadline)
         if solution.state == "infeasible" or solution.point is None:
+            choice.check_outcomes_exist(self.deadline)
             return Evaluation(choice.x, "infeasible")
         is_bounded = solution.state == "optimal"
         best = solution.value if is_bounded else -sign * math.inf
@@ -123,8 +124,9 @@ class Evaluator:
         if point is not None:
             plan = replace(plan, noise=choice.noise(point))
             if request.points:
-                certified = all(response.certified for response in choice.responses)
-                plan = replace(plan, point=choice.columns_at(point), certified=certified)
+                plan = replace(plan, point=choice.columns_at(point))
+        elif request.points and plan.gain == math.inf:
+            plan = replace(plan, point=choice.columns_at(solution.point))
         return plan
 
     def _worst(self, program: Program, best: Solution) -> Worst:

@@ -8,7 +8,7 @@ from stochinvest.followers.clearing import Face, Follower
 from stochinvest.followers.conditions import Conditions
 from stochinvest.followers.quadratic import OwnFace
 from stochinvest.numeric.arrays import Floats, Ints
-from stochinvest.numeric.bilevel import Instance
+from stochinvest.numeric.bilevel import Instance, Stage
 from stochinvest.numeric.builder import Builder
 from stochinvest.numeric.program import Program
 
@@ -42,7 +42,7 @@ def _add_ranges(builder: Builder, instance: Instance, face: Face) -> None:
     variables, duals = instance.columns[:count], instance.columns[count:]
     builder.lower[instance.columns] = builder.upper[instance.columns] = face.point
     if face.varying[:count].any():
-        least, most = face.optima[-1].face()
+        least, most = _limits_around(face, instance.stages[-1])
         builder.lower[variables], builder.upper[variables] = least[:count], most[:count]
         builder.add_matrix(builder.rows(least[count:], most[count:]), instance.stages[-1].matrix, variables)
     if face.varying[count:].any():
@@ -50,6 +50,21 @@ def _add_ranges(builder: Builder, instance: Instance, face: Face) -> None:
         _add_dual_faces(builder, instance, face)
     constant = instance.columns[face.constant]
     builder.lower[constant] = builder.upper[constant] = face.point[face.constant]
+
+
+def _limits_around(face: Face, stage: Stage) -> tuple[Floats, Floats]:
+    """The face's limits, moved by their rounding errors so that its own point meets them.
+
+    A face has more equations than it needs, and with their errors they would have no common solution.
+    """
+    (least, most), values = (
+        face.optima[-1].face(),
+        stage.activity_matrix @ face.point[: stage.matrix.shape[1]],
+    )
+    is_held = least == most
+    return np.where(is_held, values, np.minimum(least, values)), np.where(
+        is_held, values, np.maximum(most, values)
+    )
 
 
 def _add_dual_faces(builder: Builder, instance: Instance, face: Face) -> None:

@@ -19,10 +19,7 @@ from stochinvest.numeric.program import Program
 
 
 def own_rows(structure: Structure) -> Ints:
-    usable = ~structure.coupled
-    for part in structure.leader.rows.products:
-        usable[part.rows] = False
-    return np.flatnonzero(usable)
+    return np.flatnonzero(~structure.coupled & structure.leader.rows.are_linear)
 
 
 def own_program(structure: Structure) -> Program:

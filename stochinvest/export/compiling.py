@@ -6,7 +6,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from stochinvest.algebra.model import Model
@@ -16,11 +16,11 @@ from stochinvest.core.bundle import or_example
 from stochinvest.core.errors import Diagnostic, error
 from stochinvest.core.files import write_file
 from stochinvest.data.case import open_case
-from stochinvest.ground.anchors import anchored
 from stochinvest.ground.binding import Overrides, bind, bind_derived
 from stochinvest.ground.program import ground_program
 from stochinvest.ground.store import Store
 from stochinvest.language.summary import tables_read
+from stochinvest.numeric.null_space import with_pins
 from stochinvest.reformulate.derivation import BigM, Conditions, Derivation
 from stochinvest.reformulate.pipeline import derive, reformulate
 from stochinvest.reformulate.refusals import require_exact
@@ -111,7 +111,8 @@ def _write_module(derivation: Derivation, path: Path, data: Data, settings: Over
 def _write_matrix(derivation: Derivation, path: Path, store: Store) -> Compiled:
     from stochinvest.export.solver_files import write_solver_file
 
-    grounded = anchored(ground_program(derivation.result, store))
+    grounded = ground_program(derivation.result, store)
+    grounded = replace(grounded, program=with_pins(grounded.program))
     big_ms = [_describe(big_m, store) for big_m in derivation.big_ms]
     comments = [f"{_MARK} from the model {derivation.source.name!a}", *(f"big-M {line}" for line in big_ms)]
     notes, warnings = write_solver_file(grounded, path, comments)

@@ -51,14 +51,12 @@ class Request:
     """`both_ends` is needed for the worst case, `points` to report a solution, `slopes` for cuts.
 
     Without `payoffs`, only the cost and its slope need be found.
-    Without `certificate`, points are not checked.
     """
 
     both_ends: bool = False
     points: bool = False
     slopes: bool = False
     payoffs: bool = True
-    certificate: bool = True
 
 
 @dataclass(frozen=True)
@@ -98,7 +96,6 @@ class Response:
     slope: Floats | None = None
     point: Floats | None = None
     segments: list[Segment] = field(default_factory=list)
-    certified: bool = True
     is_resolved: bool = True
 
     @property
@@ -159,7 +156,7 @@ class Clearing:
         if not request.payoffs:
             return response
         follower, face = self.follower, OptimalFace(self.follower.instance, self.lps, optima)
-        count, seen, is_entangled = len(follower.payoffs), [face.here], False
+        count, is_entangled = len(follower.payoffs), False
         response.ranges, response.sizes, sides = (
             np.empty((count, 2)),
             np.empty(count),
@@ -176,7 +173,6 @@ class Clearing:
             response.sizes[number] = size
             is_entangled = is_entangled or (not follower.separable and face.entangles(payoff, x))
             if request.points:
-                seen += (end for end in ends if end and end is not face.here)
                 reached = zip(response.ranges[number], ends, strict=True)
                 response.segments.append(
                     Segment(value, [(limit, end.columns) if end else None for limit, end in reached])
@@ -188,7 +184,6 @@ class Clearing:
             response.face = Face(optima if varying.any() else [], face.here.columns, varying, read & ~varying)
         if request.points:
             response.point = face.here.columns
-            response.certified = request.certificate and all(map(face.certifies, seen))
         return response
 
     def endless_column(self, x: Floats) -> int | None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.interface import Effort, Failure, SolverFailure
@@ -25,6 +26,7 @@ from stochinvest.followers.conditions import (
 from stochinvest.followers.quadratic import QuadraticClearing
 from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.builder import Builder
+from stochinvest.numeric.cancelling import difference
 from stochinvest.numeric.polynomials import linear_rows
 from stochinvest.numeric.program import Program
 
@@ -80,42 +82,48 @@ class CommitmentClearing:
             return best.state
         if best.point is None:
             raise SolverFailure(f"{self.follower.instance.name} could not be solved")
-        # The MILP solver proposes all that come close. Their exact costs decide.
         size = float(program.objective.magnitudes(best.point)[0])
-        window = np.array(
-            [best.value + tolerances.VERIFIED * solver_scale(program, best.point) + tolerances.TIGHT]
-        )
-        close = program.with_rows(program.objective, np.array([-np.inf]), window)
+        leeway = tolerances.VERIFIED * solver_scale(program, best.point) + tolerances.TIGHT
+        # A tolerance times a large coefficient can pass for output, so the MILP's value is only a bound.
+        # It proposes commitments, and each is held while the rest is solved exactly.
         costs: dict[QuadraticClearing, float] = {}
-        for count, point in enumerate(_commitments(close, best.point), 1):
-            clearing = self._committed(point, program.integer)
-            optima, failure = clearing.solve(x)
-            costs |= {} if failure else {clearing: optima[0].objective}
-            if count > _MOST_LISTED:
-                break
-        if not costs:
+        waiting: list[tuple[Program, Floats | None]] = [(program, best.point)]
+        while waiting and len(costs) <= _MOST_LISTED:
+            part, point = waiting.pop()
+            window = np.array([min(costs.values(), default=np.inf) + leeway])
+            if point is None:
+                point = solve_program(
+                    part.with_rows(program.objective, np.array([-np.inf]), window), _EXACTLY
+                ).point
+            if point is not None:
+                clearing = self._committed(point, program.integer)
+                optima, failure = clearing.solve(x)
+                costs[clearing] = np.inf if failure else optima[0].objective
+                waiting += ((rest, None) for rest in _without(part, point))
+        least, is_complete = min(costs.values()), len(costs) <= _MOST_LISTED
+        if least == np.inf and is_complete:
+            return "infeasible"
+        if not is_complete and least > best.value + leeway:
             raise SolverFailure(f"rounding errors decide which commitments {self.follower.instance.name} has")
-        ceiling = min(costs.values()) + tolerances.SAME_DATA * size
-        return _Ties([c for c, cost in costs.items() if cost <= ceiling], ceiling, count <= _MOST_LISTED)
+        ceiling = least + tolerances.SAME_DATA * size
+        return _Ties([clearing for clearing, cost in costs.items() if cost <= ceiling], ceiling, is_complete)
 
     def _committed(self, point: Floats, whole: Bools) -> QuadraticClearing:
+        """The whole variables' terms go into the limits, where a large coefficient is only a far limit."""
         instance = self.follower.instance
         (stage,), held = instance.stages, np.flatnonzero(whole)
-        lower, upper = stage.lower.base.copy(), stage.upper.base.copy()
+        given = np.append(np.zeros(len(whole)), stage.matrix @ (point * whole))
+        lower, upper = (difference(limit.base, given) for limit in (stage.lower, stage.upper))
         lower[held] = upper[held] = point[held]
-        stage = replace(stage, lower=replace(stage.lower, base=lower), upper=replace(stage.upper, base=upper))
+        matrix = sp.csr_array(stage.matrix * ~whole)
+        matrix.eliminate_zeros()
+        stage = replace(
+            stage,
+            matrix=matrix,
+            lower=replace(stage.lower, base=lower),
+            upper=replace(stage.upper, base=upper),
+        )
         return QuadraticClearing(replace(self.follower, instance=replace(instance, stages=(stage,))))
-
-
-def _commitments(program: Program, first: Floats) -> Iterator[Floats]:
-    """A solution for each commitment that the program allows."""
-    waiting: list[tuple[Program, Floats | None]] = [(program, first)]
-    while waiting:
-        part, point = waiting.pop()
-        if point is None and (point := solve_program(part, _EXACTLY).point) is None:
-            continue
-        yield point
-        waiting += ((rest, None) for rest in _without(part, point))
 
 
 def _without(program: Program, point: Floats) -> Iterator[Program]:
@@ -144,6 +152,5 @@ def _joined(responses: list[Response]) -> Response:
                 joined.ranges[payoff, index] = furthest.ranges[payoff, index]
                 ends[index] = furthest.segments[payoff].ends[index]
         joined.segments.append(Segment(segment.value, ends))
-    joined.certified = all(response.certified for response in responses)
     joined.is_resolved = all(response.is_resolved for response in responses)
     return joined

@@ -115,7 +115,7 @@ class Parametric:
             sides += [fixed[:width], absent if side else np.zeros_like(absent), fixed[width:], soft]
         limits = np.vstack(sides)
         elastic = _plain_stage(sp.csr_array(matrix), np.eye(1, width + 1, width)[0], limits)
-        return replace(self, stage=replace(elastic, shifts=np.append(stage.shifts, -1)), limits=limits)
+        return replace(self, stage=elastic, limits=limits)
 
 
 def parametrize(
@@ -154,10 +154,7 @@ def parametrize_program(program: Program, directions: Directions, box: Floats) -
 
 def stage_of(program: Program) -> Stage:
     """A linear program, without its objective's constant, in the form that can be solved again and again."""
-    shift = program.rows.constant
-    limits = np.concatenate(
-        [program.lower, program.row_lower - shift, program.upper, program.row_upper - shift]
-    )
+    limits = np.concatenate(program.limits())
     cost = program.sign * program.objective.linear.toarray()[0]
     return _plain_stage(program.rows.linear, cost, limits[:, None])
 
@@ -175,7 +172,6 @@ def _plain_stage(matrix: sp.csr_array, cost: Floats, limits: Floats) -> Stage:
         duals=DualMap(unnamed, unnamed, np.ones(width + height)),
         activities=np.arange(width + height),
         equalities=(lower == upper).all(axis=1)[width:],
-        shifts=unnamed[:width],
     )
 
 

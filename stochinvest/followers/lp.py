@@ -10,8 +10,9 @@ import numpy as np
 from stochinvest.backends.interface import Failure, SolverFailure
 from stochinvest.backends.warm import warm_lp
 from stochinvest.core import tolerances
-from stochinvest.numeric.arrays import Bools, Floats, Ints
+from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.bilevel import Stage
+from stochinvest.numeric.far_limits import FAR, far_sides, usual_size, without_far
 from stochinvest.numeric.polynomials import linear_rows
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import balanced_units
@@ -53,32 +54,32 @@ class Optimum:
 
 @dataclass(frozen=True)
 class _Costs:
-    """What follows from a cost vector: the largest dual that is a tie, for each activity and in units; the
-    least gap between two costs; and the variables held at 0 to anchor a shift that costs nothing."""
+    """What follows from a cost vector: the largest dual that is a tie, for each activity and in units, and
+    the least gap between two costs."""
 
     cost: Floats
     ties: Floats
     gap: float
-    anchors: Ints
 
 
 class FollowerLP:
     def __init__(self, stage: Stage) -> None:
-        matrix, free = stage.matrix, stage.free
-        groups, firsts, self._shift = np.unique(stage.shifts, return_index=True, return_inverse=True)
-        self._anchors = np.where(groups >= 0, firsts, -1)
-        free[firsts[groups >= 0]] = False
+        matrix = stage.matrix
         self.height, self.width = matrix.shape
         # A small matrix multiplies faster as an array.
         is_small = self.height * self.width <= _DENSE
         self.matrix = matrix.toarray() if is_small else matrix
         self._transposed = self.matrix.T
         units = _units(stage)
-        self._engine: Any = warm_lp(matrix, free, stage.equalities, units)
+        self._engine: Any = warm_lp(matrix, stage.free, stage.equalities, units)
         # A row's size is its largest entry, so that `0.001 y <= 1` and `y <= 1000` behave alike.
         self.units = np.ones(self.width + self.height) if units is None else units
         self._sizes = np.concatenate([self.units[: self.width], _row_sizes(stage, self.units[: self.width])])
         self._slack = tolerances.BINDING * np.minimum(self._sizes, self.units)
+        lower, upper = (limits / self.units for limits in _typical_limits(stage))
+        self._reach = FAR * usual_size(lower, upper) * self.units
+        self._is_far = np.array(far_sides(lower, upper))
+        self._has_far_limits = bool(self._is_far.any())
         self._costs: _Costs | None = None
         self._last: Optimum | None = None
 
@@ -97,7 +98,7 @@ class FollowerLP:
         if self._costs is None or self._costs.cost is not cost:
             self._costs = self._read(cost)
         costs, self._last = self._costs, None
-        found = self._vertex(costs, cost, lower, upper)
+        found = self._vertex(cost, lower, upper)
         for refinement in range(_REFINEMENTS + 1):
             if not isinstance(found, tuple):
                 return found
@@ -106,7 +107,7 @@ class FollowerLP:
             if not wrong.any():
                 self._last = None if refinement else optimum
                 return optimum
-            found = self._refined(costs, optimum, float(np.abs(wrong * self._sizes).max()))
+            found = self._refined(optimum, float(np.abs(wrong * self._sizes).max()))
         return replace(optimum, is_resolved=False)
 
     def _read(self, cost: Floats) -> _Costs:
@@ -116,20 +117,27 @@ class FollowerLP:
         gaps = gaps[gaps > tolerances.TIE * distinct[1:]]
         least = distinct[1] if len(distinct) > 1 else 0.0
         ties = tolerances.TIE * np.maximum(np.pad(sizes, (0, self.height)), least)
-        unfelt = np.abs(np.bincount(self._shift, cost)) <= tolerances.CANCELLED * np.bincount(
-            self._shift, np.abs(cost)
-        )
-        return _Costs(
-            cost, ties, float(gaps.min(initial=np.inf)), self._anchors[(self._anchors >= 0) & unfelt]
-        )
+        return _Costs(cost, ties, float(gaps.min(initial=np.inf)))
 
-    def _vertex(
-        self, costs: _Costs, cost: Floats, lower: Floats, upper: Floats
-    ) -> tuple[Floats, Floats] | Failure:
-        """The values and duals of all activities."""
-        if len(costs.anchors):
-            lower, upper = lower.copy(), upper.copy()
-            lower[costs.anchors] = upper[costs.anchors] = 0
+    def _vertex(self, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | Failure:
+        """The values and duals of all activities. A far limit is left out until it turns out to matter."""
+        while self._has_far_limits:
+            distances = np.array([-lower, upper])
+            left_out = self._is_far & np.isfinite(distances) & (distances > self._reach)
+            near = np.where(left_out, np.inf, distances)
+            found = self._engine_vertex(cost, -near[0], near[1])
+            if isinstance(found, tuple):
+                matters = left_out & (np.array([-found[0], found[0]]) > distances)
+            else:
+                nearest = (distances / self.units)[left_out].min(initial=np.inf)
+                matters = left_out & (distances / self.units <= FAR * nearest) & (found == "unbounded")
+            if not matters.any():
+                return found
+            self._is_far &= ~matters
+            self._has_far_limits = bool(self._is_far.any())
+        return self._engine_vertex(cost, lower, upper)
+
+    def _engine_vertex(self, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | Failure:
         found: tuple[Floats, Floats] | Failure = self._engine.solve(cost, lower, upper)
         if not isinstance(found, tuple):
             return found
@@ -160,7 +168,7 @@ class FollowerLP:
             noise <= tolerances.RESOLVED * costs.gap,
         )
 
-    def _refined(self, costs: _Costs, optimum: Optimum, error: float) -> tuple[Floats, Floats] | Failure:
+    def _refined(self, optimum: Optimum, error: float) -> tuple[Floats, Floats] | Failure:
         """Iterative refinement (Gleixner, Steffy and Wolter, 2016), for costs too far apart for one solve.
 
         The large duals are taken as settled. What they leave of the costs is an LP of small numbers only.
@@ -169,7 +177,7 @@ class FollowerLP:
         settled = replace(optimum, duals=optimum.duals * (is_large | (optimum.lower == optimum.upper)))
         rest = optimum.duals - settled.duals
         cost = rest[: self.width] + self._transposed @ rest[self.width :]
-        found = self._vertex(costs, cost, *settled.face())
+        found = self._vertex(cost, *settled.face())
         return (found[0], found[1] + settled.duals) if isinstance(found, tuple) else found
 
     def _without_variables(self, cost: Floats, lower: Floats, upper: Floats) -> Optimum | Failure:
@@ -184,7 +192,10 @@ class FollowerLP:
         They do if the basis stays feasible as the limits move against, or along, those weights. That takes
         one triangular solve instead of two LPs. False means only "not shown".
         """
+        on_lower, on_upper = on_lower * optimum.at_lower, on_upper * optimum.at_upper
         moved = ((on_lower != 0) | (on_upper != 0)).nonzero()[0]
+        if not len(moved):
+            return True, True
         lower, upper, at_lower = on_lower[moved], on_upper[moved], optimum.at_lower[moved]
         at_upper = optimum.at_upper[moved] & ((optimum.duals[moved] < 0) | ~at_lower)
         size, move = (np.maximum(abs(lower), abs(upper)) / self.units[moved]).max(), np.zeros(len(on_lower))
@@ -218,27 +229,6 @@ class FollowerLP:
             raise SolverFailure("a level is too badly scaled to tell which of its constraints bind")
         return found.duals if isinstance(found, Optimum) else None
 
-    def certifies(self, optimum: Optimum, y: Floats, duals: Floats) -> bool:
-        """Whether `y` is feasible and `duals` prove it optimal, whatever solver they came from."""
-        values, allowance = np.concatenate([y, self.matrix @ y]), self._allowance(y)
-        above, below = values - optimum.lower, optimum.upper - values
-        on_columns, on_rows = np.split(duals, [self.width])
-        residual = optimum.cost - on_columns - self._transposed @ on_rows
-        entries = abs(self._transposed)
-        terms = np.abs(optimum.cost) + entries @ np.abs(on_rows)
-        # A dual that was taken for a tie is missing from the residual of each variable in its row.
-        costs = self._costs if self._costs and self._costs.cost is optimum.cost else self._read(optimum.cost)
-        dropped = costs.ties / self._sizes
-        dropped += (
-            tolerances.PRICE_NOISE * np.abs(on_rows * self._sizes[self.width :]).max(initial=0) / self._sizes
-        )
-        missing = dropped[: self.width] + entries @ dropped[self.width :]
-        return bool(
-            (np.abs(residual) <= tolerances.VERIFIED * terms + 2 * missing).all()
-            and (np.minimum(above, below) >= -allowance).all()
-            and (np.where(duals > 0, above, below)[duals != 0] <= allowance[duals != 0]).all()
-        )
-
 
 def activity_units(stage: Stage) -> Floats:
     """For each activity, the size that its slack is judged by."""
@@ -254,14 +244,19 @@ def _row_sizes(stage: Stage, column_units: Floats) -> Floats:
     return np.where(sizes > 0, sizes, 1)
 
 
+def _typical_limits(stage: Stage) -> tuple[Floats, Floats]:
+    """A limit that moves with the plan is taken at its loosest within one step of the origin."""
+    lower, upper = stage.lower, stage.upper
+    return lower.base - abs(lower.slope).sum(axis=1), upper.base + abs(upper.slope).sum(axis=1)
+
+
 def _units(stage: Stage) -> Floats | None:
     """A unit for each activity, or None if the LP's own will do."""
     matrix, width = stage.matrix, stage.matrix.shape[1]
     column_sizes = np.zeros(width)
     np.maximum.at(column_sizes, matrix.indices, np.abs(matrix.data))
-    # A limit that moves with the plan is taken as it is one step from the origin.
-    lower, upper = (np.abs(side.base) + abs(side.slope).sum(axis=1) for side in (stage.lower, stage.upper))
-    limits = np.concatenate([lower, upper])
+    lower, upper = _typical_limits(stage)
+    limits = np.abs(np.concatenate(without_far(lower, upper)))
     limits = limits[np.isfinite(limits) & (limits > 0)]
     typical = [np.median(limits)] if len(limits) else []
     sizes = np.concatenate([_row_sizes(stage, np.ones(width)), column_sizes[column_sizes > 0], typical])

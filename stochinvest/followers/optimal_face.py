@@ -134,9 +134,3 @@ class OptimalFace:
         variables, duals = slice(0, self._variables), slice(self._variables, None)
         crossed = varies(duals, variables) and varies(variables, duals)
         return crossed or varies(variables, variables) or varies(duals, duals)
-
-    def certifies(self, point: FacePoint) -> bool:
-        return all(
-            lp.certifies(optimum, point.y[: lp.width], duals)
-            for lp, optimum, duals in zip(self._lps, self.optima, point.duals, strict=True)
-        )

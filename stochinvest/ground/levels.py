@@ -10,20 +10,17 @@ import scipy.sparse as sp
 
 from stochinvest.algebra import expressions as e
 from stochinvest.algebra.levels import is_plain, level_degree
-from stochinvest.algebra.model import Constraint, Declaration, Level, Model, Variable
+from stochinvest.algebra.model import Constraint, Declaration, Level, Model
 from stochinvest.algebra.terms import Term, difference, negated
-from stochinvest.ground.anchors import find_shifts
 from stochinvest.ground.keys import element_name
 from stochinvest.ground.objectives import gradient
 from stochinvest.ground.polynomials import Layout, ground_terms
-from stochinvest.ground.program import NamedProgram, ground_program
+from stochinvest.ground.program import NamedProgram, ground_program, level_columns
 from stochinvest.ground.store import Store
-from stochinvest.numeric.arrays import Ints
+from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.bilevel import Affine, Bilevel, DualMap, Extras, Instance, Stage
 from stochinvest.numeric.polynomials import Monomials
 
-# Fewer free variables than this leave rounding errors too small to be mistaken for a ray.
-_WORTH_ANCHORING = 200
 _NO_PRODUCTS = Monomials(np.empty(0, np.int64), np.empty(0), np.empty((0, 2), np.int64))
 
 
@@ -41,13 +38,11 @@ class NamedBilevel:
     limit_duals: Ints
 
 
-def level_columns(model: Model) -> list[Variable]:
-    levels = model.all_levels
-    return [*(v for level in levels for v in level.variables), *(v for level in levels for v in level.duals)]
-
-
-def ground_bilevel(model: Model, store: Store) -> NamedBilevel:
+def ground_bilevel(model: Model, store: Store, bounds: tuple[Floats, Floats] | None = None) -> NamedBilevel:
+    """`bounds` on the columns replace the written ones. A limit whose dual they hold at 0 is left out."""
     leader = ground_program(model, store, level_columns(model))
+    if bounds:
+        leader = replace(leader, program=replace(leader.program, lower=bounds[0], upper=bounds[1]))
     width = sum(store.space(variable.domain).size for variable in model.variables)
     activities = _Activities(model, leader, width, store)
     instances = tuple(instance for top in model.levels for instance in activities.instances(top))
@@ -85,21 +80,7 @@ class _Activities:
         self.matrix, self.switched = bodies.linear, bodies.products[0] if bodies.products else _NO_PRODUCTS
         self.duals = {side: np.full(self.count, -1) for side in (-1, 1)}
         self.limits = {side: self._limit(side, parts) for side in (-1, 1)}
-        free = (np.isinf(self.limits[-1].base) & np.isinf(self.limits[1].base))[: columns.size]
-        free &= np.bincount(self.matrix.indices, minlength=columns.size) > 0
-        is_large = free.sum() >= _WORTH_ANCHORING * sum(store.space(top.domain).size for top in model.levels)
-        self.shifts = find_shifts(self._felt_rows(), columns, free & is_large)
-
-    def _felt_rows(self) -> sp.csr_array:
-        """All that a shift must leave alone: rows, what each coefficient multiplies, and gradients."""
-        terms, slopes = self.switched, [part.slope for part in self.gradients.values()]
-        keys, rows = np.unique(
-            np.column_stack([terms.rows, terms.columns[:, 0]]), axis=0, return_inverse=True
-        )
-        shape = len(keys), self.columns.size
-        switched = sp.csr_array((terms.coefficients, (rows.ravel(), terms.columns[:, 1])), shape=shape)
-        more = [block for block in (switched, *slopes) if block.nnz]
-        return sp.vstack([self.matrix, *more], format="csr") if more else self.matrix
+        self.is_equality = (self.duals[-1] == self.duals[1]) & (self.duals[1] >= 0)
 
     def _limit(self, side: int, parts: dict[Constraint, tuple[list[Term], list[Term]]]) -> Affine:
         rows = [row for row in parts if row.relation != ("<=" if side < 0 else ">=")]
@@ -113,9 +94,14 @@ class _Activities:
             elif variable.sign == -side:
                 base[place] = 0
         base[numbers] = values.constant
+        is_zero = (self.leader.lower == 0) & (self.leader.upper == 0)
+        removed = numbers[is_zero[self.duals[side][numbers]]]
+        base[removed], self.duals[side][removed] = side * np.inf, -1
+        base[np.flatnonzero(is_zero & np.isinf(base[: len(is_zero)]))] = 0
         entries = values.linear.tocoo()
-        shape = self.count, self.leader_width
-        return Affine(base, sp.csr_array((entries.data, (numbers[entries.row], entries.col)), shape=shape))
+        kept = np.isfinite(base[numbers[entries.row]])
+        slopes = entries.data[kept], (numbers[entries.row[kept]], entries.col[kept])
+        return Affine(base, sp.csr_array(slopes, shape=(self.count, self.leader_width)))
 
     def _gradient(self, levels: list[Level]) -> tuple[Affine, sp.csr_array]:
         """The costs and the curvature of the sum of these levels' objectives. They share no variable."""
@@ -189,8 +175,7 @@ class _Activities:
                     inherited=inherited,
                     duals=DualMap(lower_dual, upper_dual, sign[numbers]),
                     activities=numbers,
-                    equalities=self.duals[-1][below] == self.duals[1][below],
-                    shifts=self.shifts[own],
+                    equalities=self.is_equality[below],
                     extras=None if is_lp else self._extras(top, own, below, curvatures[depth], local),
                 )
                 stages.append(stage)

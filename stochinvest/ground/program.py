@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,11 @@ class NamedProgram:
     program: Program
     columns: Layout[Variable]
     rows: Layout[Constraint]
+
+
+def level_columns(model: Model) -> list[Variable]:
+    levels = model.all_levels
+    return [*(v for level in levels for v in level.variables), *(v for level in levels for v in level.duals)]
 
 
 def ground_program(model: Model, store: Store, extra: Sequence[Variable] = ()) -> NamedProgram:
@@ -54,6 +59,17 @@ def ground_program(model: Model, store: Store, extra: Sequence[Variable] = ()) -
         np.concatenate(pairs),
     )
     return NamedProgram(program, columns, rows)
+
+
+def with_bounds_of(source: NamedProgram, named: NamedProgram) -> Program:
+    """The second program, with the first one's bounds on the variables that they share."""
+    lower, upper = named.program.lower.copy(), named.program.upper.copy()
+    for variable in source.columns.slices.keys() & named.columns.slices.keys():
+        here, there = named.columns.slices[variable], source.columns.slices[variable]
+        lower[here], upper[here] = source.program.lower[there], source.program.upper[there]
+    program, fixed = named.program.within(lower, upper), np.flatnonzero(lower == upper)
+    is_settled = (program.is_fixed & (lower == 0))[program.pairs].any(axis=1)
+    return replace(program.with_fixed(fixed, lower[fixed]), pairs=program.pairs[~is_settled])
 
 
 def variable_bounds(columns: Layout[Variable], store: Store) -> tuple[Floats, Floats]:

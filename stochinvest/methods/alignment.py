@@ -212,7 +212,8 @@ class _Opposed(Widening):
 def _add_products(builder: Builder, terms: Monomials, sizes: Floats, direction: int) -> None:
     """A column for each binary × factor, held on the side that the objective pushes it to (McCormick, 1976).
 
-    The duals of a constraint's two sides make one factor, since at most one of them need be non-zero.
+    The duals that one binary multiplies by the same number make one factor. Their sum is bounded by the sum
+    of their bounds.
     """
     binaries, duals = terms.columns.T
     signs = np.where(builder.upper[duals] <= 0, -1, 1)
@@ -220,7 +221,8 @@ def _add_products(builder: Builder, terms: Monomials, sizes: Floats, direction: 
     keys = np.column_stack([binaries, signs * terms.coefficients, sizes, np.where(is_free, duals, -1)])
     _, first, factor = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     weights, binaries, factor = (signs * terms.coefficients)[first], binaries[first], factor.ravel()
-    lower, upper, push = -sizes[first] * is_free[first], sizes[first], np.sign(direction * weights)
+    upper, push = np.bincount(factor, sizes), np.sign(direction * weights)
+    lower = -upper * is_free[first]
     far, near = np.where(push > 0, upper, lower), np.where(push > 0, lower, upper)
     products = builder.columns(-np.inf, np.inf, len(first))
     builder.add(OBJECTIVE, weights, products)

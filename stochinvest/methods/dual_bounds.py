@@ -99,7 +99,7 @@ def proven_bounds(conditions: Complementary, least_gain: float, deadline: Deadli
     units = needed_units(program)
     scaled = conditions.with_program(program).in_units(units)
     lp, (lower, upper), binding = (
-        NodeLP(scaled, is_wary=not units.are_own),
+        NodeLP(scaled),
         scaled.limits(),
         scaled.binding_values,
     )

@@ -57,9 +57,10 @@ class Note:
 
 @dataclass(frozen=True)
 class Obstacle:
-    """Why the method ends without a proof."""
+    """Why the method ends without a proof. `is_failure` says that a solver is to blame, and not the model."""
 
     reason: str
+    is_failure: bool = False
 
 
 Finding = Evaluation | Bound | Ray | Note | Obstacle

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from stochinvest.algebra.terms import difference, let_terms, variable_of
-from stochinvest.ground.levels import NamedBilevel, level_columns
-from stochinvest.ground.program import ground_program
+from stochinvest.ground.levels import NamedBilevel
+from stochinvest.ground.program import ground_program, level_columns
 from stochinvest.numeric.bilevel import Bilevel
 from stochinvest.reformulate.derivation import Derivation
 
@@ -24,6 +26,14 @@ def simplest_bilevel(derivation: Derivation, named: NamedBilevel) -> Bilevel:
     ]
     separable = all(sum(bool(variable_of(ref).level) for ref in term.variables) < 2 for term in terms)
     bilevel, known = replace(named.bilevel, separable=separable), {*leader.variables, *columns}
+    program = bilevel.leader
     if derivation.removals and all(ref.symbol in known for term in terms for ref in term.variables):
-        return replace(bilevel, leader=ground_program(leader, named.store, columns).program)
-    return bilevel
+        program = replace(
+            ground_program(leader, named.store, columns).program, lower=program.lower, upper=program.upper
+        )
+    # The terms of what the presolve holds at 0 go with it.
+    is_zero = program.is_fixed & (program.lower == 0) & (np.arange(program.width) >= bilevel.own)
+    if is_zero.any():
+        objective, rows = (part.fixed(is_zero, 0.0 * is_zero) for part in (program.objective, program.rows))
+        program = replace(program, objective=objective, rows=rows)
+    return replace(bilevel, leader=program)

@@ -22,7 +22,7 @@ def joined(whole: Problem, blocks: Sequence[Block]) -> Standing:
     parts = [block.standing for block in blocks]
     if len(parts) == 1:
         return parts[0]
-    standing = Standing(parts[0].gap, obstacles=[reason for part in parts for reason in part.obstacles])
+    standing = Standing(parts[0].gap, obstacles=[found for part in parts for found in part.obstacles])
     standing.record("", Note(f"the problem falls into {len(parts)} independent blocks"))
     for text in (text for part in parts for text in part.notes):
         standing.record("", Note(text))

@@ -42,7 +42,7 @@ def run_method(method: Method, problem: Problem, context: Context) -> None:
         for finding in method.run(problem, context):
             context.report(finding)
     except SolverFailure as failure:
-        context.report(Obstacle(str(failure)))
+        context.report(Obstacle(str(failure), is_failure=True))
 
 
 def context_for(

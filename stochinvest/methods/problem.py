@@ -15,14 +15,14 @@ from stochinvest.evaluate.evaluator import Evaluator
 from stochinvest.evaluate.plan_space import key_box
 from stochinvest.evaluate.structure import Structure, find_structure
 from stochinvest.followers.workers import Workers, start_workers
-from stochinvest.ground.anchors import anchored
 from stochinvest.ground.levels import NamedBilevel
-from stochinvest.ground.program import ground_program
+from stochinvest.ground.program import ground_program, with_bounds_of
 from stochinvest.ground.store import Store
 from stochinvest.methods.formulation import simplest_bilevel
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.bilevel import Bilevel
 from stochinvest.numeric.kkt import Complementary, kkt_conditions
+from stochinvest.numeric.null_space import with_pins
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.splitting import split
 from stochinvest.reformulate.derivation import Derivation
@@ -36,9 +36,9 @@ _SMALL_FOLLOWERS = 2000
 class Problem:
     """`bilevel` has the numbers, with `--fix` applied and the leader's terms in their simplest form.
 
-    `named` is the model and its data, and `derivation` its exact strong-duality form. `settings` override the
-    scalars that linearizing adds. For one of the `blocks`, those three are of the whole, and `columns` says
-    which of the whole's columns it has.
+    `named` is the presolved model and its data, and `derivation` its exact strong-duality form. `settings`
+    override the scalars that linearizing adds. For one of the `blocks`, those three are of the whole, and
+    `columns` says which of the whole's columns it has.
     """
 
     bilevel: Bilevel
@@ -164,7 +164,5 @@ class Problem:
 
     def program_of(self, single_level: Model, store: Store | None = None) -> Program:
         """A single-level model as numbers. Its first columns are the leader's own."""
-        leader = self.bilevel.leader
-        fixed = np.flatnonzero(leader.is_fixed[: self.bilevel.own])
         named = ground_program(single_level, store or self.named.store)
-        return anchored(replace(named, program=named.program.with_fixed(fixed, leader.lower[fixed]))).program
+        return with_pins(with_bounds_of(self.named.leader, named))

@@ -19,27 +19,31 @@ def check_method(asked: str) -> None:
 
 
 def select(
-    problem: Problem, evaluator: Evaluator, asked: str, gap: float
+    problem: Problem, evaluator: Evaluator, asked: str, gap: float, avoided: str | None = None
 ) -> tuple[list[Block], dict[Method, str]]:
-    """The blocks with their methods, and the reason for each method. The whole is one block if it must be."""
+    """The blocks with their methods, and the reason for each method. The whole is one block if it must be.
+
+    The `avoided` method is left out wherever there is another.
+    """
     parts = problem.blocks()
-    chosen = [_suited(part, asked) for part in parts]
+    chosen = [_suited(part, asked, avoided) for part in parts]
     if parts and all(chosen):
         blocks = [
             Block(part, list(methods), Standing(gap)) for part, methods in zip(parts, chosen, strict=True)
         ]
         return blocks, {method: reason for methods in chosen for method, reason in methods.items()}
-    if not (methods := _suited(problem, asked)):
+    if not (methods := _suited(problem, asked, avoided)):
         # The last in the list are the most general, so their reason is the one that matters.
         refusals = (m.refusal(problem) for m in METHODS[::-1] if asked in ("auto", m.name, m.family))
         raise InputError(next(filter(None, refusals)))
     return [Block(problem, list(methods), Standing(gap), evaluator)], methods
 
 
-def _suited(problem: Problem, asked: str) -> dict[Method, str]:
+def _suited(problem: Problem, asked: str, avoided: str | None) -> dict[Method, str]:
     """A pessimist gets only the methods for the worst case, if there are any."""
     if asked == "auto":
         chosen = {m: reason for m in METHODS if (reason := m.appeal(problem)) and not m.refusal(problem)}
     else:
         chosen = {m: "as asked" for m in METHODS if asked in (m.name, m.family) and not m.refusal(problem)}
+    chosen = {m: reason for m, reason in chosen.items() if m.name != avoided} or chosen
     return {m: reason for m, reason in chosen.items() if m.is_pessimistic and problem.pessimistic} or chosen

@@ -44,7 +44,7 @@ class Standing:
     bounds: dict[tuple[str, bool], Bound] = field(default_factory=dict)
     ray: tuple[str, Ray] | None = None
     notes: list[str] = field(default_factory=list)
-    obstacles: list[str] = field(default_factory=list)
+    obstacles: list[Obstacle] = field(default_factory=list)
 
     def record(self, method: str, finding: Finding) -> None:
         match finding:
@@ -62,7 +62,7 @@ class Standing:
             case Note() if finding.text not in self.notes:
                 self.notes.append(finding.text)
             case Obstacle():
-                self.obstacles.append(finding.reason)
+                self.obstacles.append(finding)
 
     def verdict(self, plan: Evaluation | None = None, stopped: str | None = None) -> Verdict:
         """What may be claimed for `plan`, or else for the incumbent. `stopped` says what ended the work."""
@@ -108,7 +108,7 @@ class Standing:
             if best.gain - plan.gain <= allowed:
                 return GAP_REACHED
         if stopped or self.obstacles:
-            return stopped or self.obstacles[0]
+            return stopped or self.obstacles[0].reason
         for (method, is_conditional), bound in self.bounds.items():
             if self._refutes(bound):
                 cause = (

@@ -87,9 +87,7 @@ class Stage:
 
     A stage holds all levels at one depth and below. It chooses among the optima of the stage before, whose
     columns and rows come first; `inherited` gives those activities' positions here. `activities` numbers
-    them across the whole problem. Variables that share a number in `shifts` can all move by the same amount
-    with no effect on any row, as a network's angles can; the others have -1. With `extras`, all this is only
-    the stage's linear part.
+    them across the whole problem. With `extras`, all this is only the stage's linear part.
     """
 
     name: str
@@ -101,7 +99,6 @@ class Stage:
     duals: DualMap
     activities: Ints
     equalities: Bools
-    shifts: Ints
     extras: Extras | None = None
 
     @property

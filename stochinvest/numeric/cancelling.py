@@ -41,4 +41,5 @@ def products(first: Floats, second: Floats) -> Floats:
 
 def difference(first: Floats, second: Floats) -> Floats:
     """`first − second`, and exactly 0 where they were meant to be equal."""
-    return np.where(np.abs(first - second) <= tolerances.SAME_DATA * np.abs(first), 0.0, first - second)
+    gap = first - second
+    return np.where((np.abs(gap) <= tolerances.SAME_DATA * np.abs(first)) & np.isfinite(gap), 0.0, gap)

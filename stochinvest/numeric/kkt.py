@@ -34,8 +34,7 @@ class Complementary:
 
     def limits(self) -> tuple[Floats, Floats]:
         """Of all activities. The rows have no constants."""
-        program = self.program
-        return np.append(program.lower, program.row_lower), np.append(program.upper, program.row_upper)
+        return self.program.limits()
 
     @property
     def binding_values(self) -> Floats:
@@ -99,7 +98,6 @@ def kkt_conditions(bilevel: Bilevel) -> Complementary:
         [part.columns.ravel() for part in (*leader.rows.parts(), *leader.objective.parts())]
     )
     constant, rows = leader.rows.constant, replace(leader.rows, constant=np.zeros(leader.rows.height))
-    leader = leader.with_fixed(anchors := _anchors(bilevel, read), np.zeros(len(anchors)))
     builder = Builder(
         replace(
             leader, rows=rows, row_lower=leader.row_lower - constant, row_upper=leader.row_upper - constant
@@ -147,18 +145,6 @@ def primal_objectives(bilevel: Bilevel) -> Polynomials:
     return Polynomials.of(parts, len(bilevel.instances), bilevel.leader.width)
 
 
-def _anchors(bilevel: Bilevel, read: Ints) -> Ints:
-    """One of each set of variables that can shift together, and that no objective or leader reads."""
-    shifts, is_read = np.full(bilevel.leader.width, -1), np.zeros(bilevel.leader.width, dtype=bool)
-    is_read[read] = True
-    for instance in bilevel.instances:
-        y, (stage,) = instance.columns[: instance.variable_count], instance.stages
-        shifts[y] = stage.shifts
-        is_read[y] |= (stage.cost.base != 0) | (np.diff(stage.cost.slope.indptr) > 0)
-    groups, firsts = np.unique(shifts, return_index=True)
-    return np.asarray(firsts[(groups >= 0) & ~np.isin(groups, shifts[is_read])])
-
-
 def _add_follower(builder: Builder, instance: Instance, own: int, read: Ints) -> Ints:
     """Its feasibility, stationarity and duals' signs. Returns a row for each pair."""
     (stage,) = instance.stages
@@ -175,7 +161,8 @@ def _add_follower(builder: Builder, instance: Instance, own: int, read: Ints) ->
     builder.add_matrix(home[ranged], matrix[ranged], y)
     stationarity = builder.rows(stage.cost.base, stage.cost.base)
     builder.add_matrix(stationarity, -stage.cost.slope, x)
-    is_equality = np.append(np.zeros(width, dtype=bool), stage.equalities)
+    is_pinned = (steady[-1] == steady[1]) & (stage.duals.lower < 0) & (stage.duals.upper < 0)
+    is_equality = np.append(is_pinned[:width], stage.equalities)
     tables, paired = [], {}
     for side, places in ((-1, stage.duals.lower), (1, stage.duals.upper)):
         limit, is_limited = limits[side], np.isfinite(limits[side].base) & ~(is_equality & (side > 0))
@@ -192,7 +179,8 @@ def _add_follower(builder: Builder, instance: Instance, own: int, read: Ints) ->
             np.where(places >= 0, stage.duals.sign, 1).astype(np.int64),
         )
         unnamed = np.flatnonzero(is_limited & (places < 0))
-        duals[unnamed] = builder.columns(min(0, -side * np.inf), max(0, -side * np.inf), len(unnamed))
+        lowest = np.where(is_equality[unnamed] | (side > 0), -np.inf, 0)
+        duals[unnamed] = builder.columns(lowest, np.inf if side < 0 else 0)
         builder.add_matrix(
             stationarity, (sp.diags_array(signs * 1.0) @ matrix)[is_limited].T, duals[is_limited]
         )

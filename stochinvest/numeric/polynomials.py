@@ -63,6 +63,14 @@ class Polynomials:
     def height(self) -> int:
         return len(self.constant)
 
+    @property
+    def are_linear(self) -> Bools:
+        """The rows that have no product."""
+        linear = np.ones(self.height, dtype=bool)
+        for part in self.products:
+            linear[part.rows] = False
+        return linear
+
     def parts(self) -> Iterator[Monomials]:
         rows = np.flatnonzero(self.constant)
         yield Monomials(rows, self.constant[rows], np.empty((len(rows), 0), dtype=np.int64))
@@ -76,6 +84,10 @@ class Polynomials:
         kept = (part.take(new_row[part.rows] >= 0) for part in self.products)
         products = tuple(Monomials(new_row[p.rows], p.coefficients, p.columns) for p in kept if len(p))
         return Polynomials(self.constant[rows], self.linear[rows], products)
+
+    def scaled(self, factor: float) -> Polynomials:
+        products = tuple(Monomials(p.rows, factor * p.coefficients, p.columns) for p in self.products)
+        return Polynomials(factor * self.constant, factor * self.linear, products)
 
     def __call__(self, point: Floats) -> Floats:
         values = self.constant + self.linear @ point
@@ -96,6 +108,15 @@ class Polynomials:
                 others = math.prod(factors[:position] + factors[position + 1 :], start=part.coefficients)
                 gradient += np.bincount(column, others, len(point))
         return float(value), gradient
+
+    def slopes(self, point: Floats) -> sp.csr_array:
+        """Each row's gradient."""
+        terms = [part for part in self.parts() if part.degree == 1]
+        for part in self.products:
+            for position in range(part.degree):
+                others = point[np.delete(part.columns, position, axis=1)].prod(axis=1)
+                terms.append(Monomials(part.rows, part.coefficients * others, part.columns[:, [position]]))
+        return Polynomials.of(terms, self.height, len(point)).linear
 
     def magnitudes(self, point: Floats) -> Floats:
         """Each row's sum of absolute terms: the scale of its rounding errors."""

@@ -45,6 +45,23 @@ class Program:
         """The factors' columns, one array for each degree in the rows and in the objective."""
         return [part.columns for part in (*self.rows.products, *self.objective.products)]
 
+    def limits(self) -> tuple[Floats, Floats]:
+        """The lower and upper limits of the columns, and then of the rows without their constants."""
+        constant = self.rows.constant
+        return np.append(self.lower, self.row_lower - constant), np.append(
+            self.upper, self.row_upper - constant
+        )
+
+    def with_limits(self, lower: Floats, upper: Floats) -> Program:
+        width, constant = self.width, self.rows.constant
+        return replace(
+            self,
+            lower=lower[:width],
+            upper=upper[:width],
+            row_lower=lower[width:] + constant,
+            row_upper=upper[width:] + constant,
+        )
+
     def relaxed(self) -> Program:
         """Without integrality and pairs."""
         return replace(self, integer=np.zeros(self.width, dtype=bool), pairs=self.pairs[:0])

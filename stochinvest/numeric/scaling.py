@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.numeric.arrays import Floats
+from stochinvest.numeric.far_limits import far_sides
 from stochinvest.numeric.polynomials import Monomials, Polynomials
 from stochinvest.numeric.program import Program
 
@@ -23,6 +24,7 @@ _LARGEST_COST = 2.0**20
 # A limit, bound or cost that is this many powers of two from what the coefficients suggest has only a minor
 # say. An idle penalty would otherwise spoil a matrix that was well scaled.
 _OUTLIER, _MINOR_SAY = 13, 0.03
+_LEAST_SAY = 1e-3
 _MOST_ITERATIONS = 40
 _DENSE = 60
 
@@ -64,8 +66,9 @@ class Units:
 
 def needed_units(program: Program) -> Units:
     """The program's own units if solvers are at ease with them, and balanced ones if not."""
-    numbers = [program.lower, program.upper, program.row_lower, program.row_upper]
-    sizes = _sizes(np.concatenate([*numbers, *(part.coefficients for part in program.rows.parts())]))
+    sizes = _sizes(
+        np.concatenate([*program.limits(), *(p.coefficients for p in program.rows.parts() if p.degree)])
+    )
     costs = _sizes(program.objective.linear.data)
     least, most = _COMFORTABLE
     if ((least <= sizes) & (sizes <= most)).all() and (costs * most / least >= costs.max(initial=0)).all():
@@ -74,35 +77,53 @@ def needed_units(program: Program) -> Units:
 
 
 def balanced_units(program: Program) -> Units:
-    """Integers keep their unit."""
+    """Integers keep their unit. Far limits have next to no say, however many they are."""
     height, width = program.rows.height, program.width
-    terms = [*program.rows.parts()]
-    for limits in (program.row_lower, np.where(program.row_upper == program.row_lower, 0, program.row_upper)):
-        at = np.flatnonzero(np.isfinite(limits) & (limits != 0))
-        terms.append(Monomials(at, limits[at], np.empty((len(at), 0), dtype=np.int64)))
-    for bounds in (program.lower, program.upper):
-        # A bound `b` counts as the term `x / b` of a last row, whose unit stays 1.
-        at = np.flatnonzero(np.isfinite(bounds) & (bounds != 0))
-        terms.append(Monomials(np.full(len(at), height), 1 / bounds[at], at[:, None]))
-    # The objective comes after that.
-    terms += (replace(p, rows=p.rows + height + 1) for p in program.objective.parts() if p.degree)
-    # One equation a term: log(its row's unit) − Σ log(its columns' units) = log(its coefficient).
+    entries = [part for part in program.rows.parts() if part.degree]
+    # The objective is a row like the others. A bound `b` counts as the term `x / b` of a row whose unit is 1.
+    costs = [replace(part, rows=part.rows + height + 1) for part in program.objective.parts() if part.degree]
+    lower, upper = program.limits()
+    limits = np.append(lower, np.where(upper == lower, 0, upper))
+    places = np.flatnonzero(np.isfinite(limits) & (limits != 0))
+    places = places[np.argsort(places % len(lower) >= width, kind="stable")]
+    activities, values = places % len(lower), limits[places]
+    is_bound = activities < width
+    bounds = Monomials(np.full(is_bound.sum(), height), 1 / values[is_bound], activities[is_bound, None])
+    sides = Monomials(
+        activities[~is_bound] - width, values[~is_bound], np.empty(((~is_bound).sum(), 0), np.int64)
+    )
+    system, sizes = _equations([*entries, *costs, bounds, sides], program)
+    is_entry = np.arange(len(sizes)) < sum(map(len, entries))
+
+    def units_of(logs: Floats) -> Floats:
+        return np.asarray(2.0 ** np.round(logs[:-2]))
+
+    # The matrix alone puts the limits on one footing, which shows the far ones.
+    logs = _least_squares(system, sizes, is_entry.astype(float))
+    is_far = np.zeros(len(sizes), dtype=bool)
+    is_far[len(sizes) - len(places) :] = np.append(
+        *far_sides(lower / units_of(logs), upper / units_of(logs))
+    )[places]
+    say = np.where(is_far, _LEAST_SAY, 1.0)
+    logs = _least_squares(system, sizes, say, logs)
+    logs = _least_squares(system, sizes, say * np.where(is_entry, 1, _MINOR_SAY), logs)
+    is_usual = is_entry | (np.abs(system @ logs - sizes) <= _OUTLIER)
+    units = units_of(_least_squares(system, sizes, say * np.where(is_usual, 1, _MINOR_SAY), logs))
+    return Units(units[width:], units[:width])
+
+
+def _equations(terms: list[Monomials], program: Program) -> tuple[sp.csr_array, Floats]:
+    """One for each term: log(its row's unit) − Σ log(its columns' units) = log(its coefficient)."""
     starts = np.cumsum([0, *map(len, terms)])
     entries = [
         (start + np.arange(len(part)), unknowns, np.full(len(part), weight))
         for part, start in zip(terms, starts, strict=False)
-        for unknowns, weight in ((width + part.rows, 1.0), *((column, -1.0) for column in part.columns.T))
+        for unknowns, weight in ((program.width + part.rows, 1.0), *((c, -1.0) for c in part.columns.T))
     ]
     equations, unknowns, weights = map(np.concatenate, zip(*entries, strict=True))
-    movable = np.concatenate([~program.integer, np.ones(height, dtype=bool), [False, True]])
+    movable = np.concatenate([~program.integer, np.ones(program.rows.height, dtype=bool), [False, True]])
     system = sp.csr_array((weights * movable[unknowns], (equations, unknowns)), (starts[-1], len(movable)))
-    is_entry = np.concatenate([(part.rows < height) & (part.degree > 0) for part in terms])
-    sizes = np.log2(np.abs(np.concatenate([part.coefficients for part in terms])))
-    logs = _least_squares(system, sizes, np.where(is_entry, 1, _MINOR_SAY), _least_squares(system, sizes))
-    is_usual = is_entry | (np.abs(system @ logs - sizes) <= _OUTLIER)
-    logs = _least_squares(system, sizes, np.where(is_usual, 1, _MINOR_SAY), logs)
-    units = 2.0 ** np.round(logs)
-    return Units(units[width:-2], units[:width])
+    return system, np.log2(np.abs(np.concatenate([part.coefficients for part in terms])))
 
 
 def cost_scale(cost: Floats) -> float:
@@ -117,19 +138,14 @@ def _sizes(numbers: Floats) -> Floats:
     return np.asarray(np.abs(numbers[np.isfinite(numbers) & (numbers != 0)]))
 
 
-def _least_squares(
-    system: sp.csr_array, target: Floats, weights: Floats | None = None, start: Floats | None = None
-) -> Floats:
+def _least_squares(system: sp.csr_array, target: Floats, say: Floats, start: Floats | None = None) -> Floats:
     """A good `start` matters for large systems: what only light equations settle is slow to converge."""
-    say = np.ones(len(target)) if weights is None else weights
     if system.shape[1] <= _DENSE:
         return np.asarray(np.linalg.lstsq(say[:, None] * system.toarray(), say * target)[0])
     from scipy.sparse.linalg import lsqr
 
-    weighted, logs = (
-        sp.csr_array(sp.diags_array(say) @ system),
-        np.zeros(system.shape[1]) if start is None else start,
-    )
+    weighted = sp.csr_array(sp.diags_array(say) @ system)
+    logs = np.zeros(system.shape[1]) if start is None else start
     norms = np.sqrt(np.bincount(weighted.indices, weighted.data**2, len(logs)))
     norms[norms == 0] = 1
     return np.asarray(

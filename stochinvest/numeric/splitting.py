@@ -132,7 +132,6 @@ def _part_of(instance: Instance, kept: Bools, columns: Ints, decisions: Ints, fi
             duals=DualMap(places[duals.lower[own]], places[duals.upper[own]], duals.sign[own]),
             activities=stage.activities[own],
             equalities=stage.equalities[rows],
-            shifts=stage.shifts[variables],
         )
         stages.append(part)
     return replace(instance, stages=tuple(stages), columns=np.searchsorted(columns, instance.columns[inside]))

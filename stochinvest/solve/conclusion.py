@@ -10,16 +10,17 @@ from itertools import islice
 
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.interface import SolverFailure
+from stochinvest.checker.conditions import Conditions
 from stochinvest.core import tolerances
 from stochinvest.evaluate import conflicts
 from stochinvest.evaluate.evaluator import Evaluation, Evaluator
 from stochinvest.evaluate.plan_space import own_program
-from stochinvest.evaluate.verification import verify
+from stochinvest.evidence.verification import Unverified, Verified, verify, verify_unbounded
 from stochinvest.followers.clearing import Request
 from stochinvest.ground.store import Store
 from stochinvest.methods.interface import Method
 from stochinvest.methods.problem import Problem
-from stochinvest.methods.standing import Standing, Verdict
+from stochinvest.methods.standing import GAP_REACHED, Standing, Verdict
 from stochinvest.results.outcome import Conflict
 from stochinvest.results.result import Result
 from stochinvest.solve.ranking import finite, ranking
@@ -33,6 +34,7 @@ class Run:
     `is_blind` says that the worst case was asked for, and that the methods could only search for the best.
     """
 
+    written: Conditions
     problem: Problem
     evaluator: Evaluator
     standing: Standing
@@ -41,47 +43,65 @@ class Run:
     is_blind: bool
 
 
-def conclude(run: Run) -> Result:
+@dataclass(frozen=True)
+class Conclusion:
+    """`has_failed` says that a solver, and not the model or the time, stands in the way of a proof.
+
+    `refuted_method` is one whose claim the checker refused.
+    """
+
+    result: Result
+    has_failed: bool = False
+    refuted_method: str | None = None
+
+
+def conclude(run: Run) -> Conclusion:
     standing = run.standing
     verdict = standing.verdict(stopped=run.stopped)
     result = _result(run, verdict, run.problem.named.store)
+    try:
+        if verdict.status == "infeasible":
+            result = _with_conflict(run, result)
+        elif verdict.status == "unbounded":
+            result = _with_ray(run, result)
+        elif standing.incumbent:
+            result = _with_plan(run, result, standing.incumbent)
+    except SolverFailure as failure:
+        reason = str(failure if isinstance(failure, Unverified) else Unverified(failure))
+        return Conclusion(_unknown(result, reason), True, standing.ray[0] if standing.ray else None)
+    is_open = result.status in ("feasible", "unknown") and result.reason != GAP_REACHED
+    return Conclusion(result, is_open and any(obstacle.is_failure for obstacle in standing.obstacles))
+
+
+def _with_plan(run: Run, result: Result, incumbent: Evaluation) -> Result:
+    problem = run.problem
+
+    def checked(evaluator: Evaluator) -> Result:
+        (plan,) = evaluator.evaluate([incumbent.x], Request(points=True))
+        if run.is_blind and plan.worst and plan.worst.point is None:
+            blindness = f"`{result.method}` cannot search for the best worst case"
+            return _unknown(result, f"{blindness}, and for its plan {plan.worst.reason}")
+        return _with_solution(run, plan, verify(run.written, problem.bilevel, plan, problem.gain(plan.gain)))
+
+    with suppress(SolverFailure):
+        return checked(run.evaluator)
+    # The workers' LPs carry the rounding errors of all the plans before, and fresh ones do not.
+    return checked(problem.evaluator())
+
+
+def _with_ray(run: Run, result: Result) -> Result:
+    if run.is_blind:
+        return _unknown(result, "the best case is unbounded; the worst was not searched")
+    standing, problem = run.standing, run.problem
+    x = standing.ray[1].x if standing.ray else standing.incumbent.x if standing.incumbent else None
+    if x is None:
+        raise Unverified("a solver calls the objective unbounded, but gives no plan")
+    (plan,) = replace(run.evaluator, pessimistic=False).evaluate([x], Request(points=True))
+    verify_unbounded(run.written, problem.bilevel, plan)
     # An explanation is an extra: the claim stands without it.
     with suppress(SolverFailure):
-        if verdict.status == "infeasible":
-            return _with_conflict(run, result)
-        if verdict.status == "unbounded":
-            if run.is_blind:
-                return _unknown(result, "the best case is unbounded; the worst was not searched")
-            x = standing.ray[1].x if standing.ray else standing.incumbent.x if standing.incumbent else None
-            return replace(
-                result, reason=conflicts.why_unbounded(run.problem.named, run.problem.structure, x)
-            )
-    if standing.incumbent is None or verdict.status == "unbounded":
-        return result
-    try:
-        (plan,) = run.evaluator.evaluate([standing.incumbent.x], Request(points=True))
-    except SolverFailure as failure:
-        return _unknown(result, f"verification failed: {failure}")
-    if run.is_blind and plan.worst and plan.worst.point is None:
-        reason = (
-            f"`{result.method}` cannot search for the best worst case, and for its plan {plan.worst.reason}"
-        )
-        return _unknown(result, reason)
-    if plan.point is None:
-        fault = (
-            plan.doubt.reason
-            if plan.doubt
-            else f"the plan is {plan.state} when the levels are solved directly"
-        )
-        return _unknown(result, f"verification failed: {fault}")
-    checked = verify(run.problem.named, plan, run.problem.gain(plan.gain))
-    if checked.fault:
-        return _unknown(result, f"verification failed: {checked.fault}")
-    return _with_solution(
-        run,
-        replace(plan, gain=run.problem.gain(checked.objective), noise=plan.noise + checked.noise),
-        checked.store,
-    )
+        return replace(result, reason=conflicts.why_unbounded(problem.named, problem.structure, x))
+    return result
 
 
 def _credited(run: Run, verdict: Verdict) -> Method:
@@ -115,10 +135,10 @@ def _unknown(result: Result, reason: str) -> Result:
     return replace(result, status="unknown", reason=reason, bound=None, proved_by=None)
 
 
-def _with_solution(run: Run, plan: Evaluation, store: Store) -> Result:
-    """`plan` has the gain that verification found, and `store` its values."""
+def _with_solution(run: Run, plan: Evaluation, checked: Verified) -> Result:
+    problem, store = run.problem, checked.store
+    plan = replace(plan, gain=problem.gain(checked.objective), noise=plan.noise + checked.noise)
     assert plan.worst is not None
-    problem = run.problem
     # What is left of terms that cancel is 0.
     worst = replace(plan.worst, value=0.0) if abs(plan.worst.value) <= plan.noise else plan.worst
     objective = problem.gain(plan.gain) + 0.0
@@ -128,7 +148,7 @@ def _with_solution(run: Run, plan: Evaluation, store: Store) -> Result:
         method = _credited(run, verdict).name
         reason = f"`{method}` cannot search for the best worst case; this is its best plan's worst case"
         verdict = replace(verdict, reason=reason)
-    model, result = problem.named.model, _result(run, verdict, store)
+    result = _result(run, verdict, store)
     if differs and not problem.pessimistic:
         outcome = (
             f"the objective may be as bad as {worst.value:,.10g}"
@@ -138,7 +158,7 @@ def _with_solution(run: Run, plan: Evaluation, store: Store) -> Result:
         warning = f"prices or dispatch are not unique, and the leader's best were taken: {outcome}"
         result = replace(result, warnings=(*result.warnings, warning))
     return replace(
-        with_solution(result, model, store),
+        with_solution(result, run.written, store),
         objective=objective,
         best_objective=finite(plan.best) if problem.pessimistic and differs else objective,
         worst_objective=objective if problem.pessimistic or not differs else finite(worst.value),
@@ -146,6 +166,12 @@ def _with_solution(run: Run, plan: Evaluation, store: Store) -> Result:
 
 
 def _with_conflict(run: Run, result: Result) -> Result:
+    with suppress(SolverFailure):
+        return _explained(run, result)
+    return result
+
+
+def _explained(run: Run, result: Result) -> Result:
     problem, plans = run.problem, list(islice(run.standing.plans, 1))
     if not plans and (x := solve_program(own_program(problem.structure).with_cost()).point) is not None:
         plans = run.evaluator.evaluate([x], Request())

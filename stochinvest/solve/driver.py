@@ -9,35 +9,30 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 
 from stochinvest.algebra.model import Model
-from stochinvest.algebra.settings import own_settings
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.interface import SolverFailure
+from stochinvest.checker.conditions import Conditions
 from stochinvest.core import processes
 from stochinvest.core.arguments import Data
 from stochinvest.core.deadline import Deadline
 from stochinvest.core.errors import error
 from stochinvest.core.progress import Progress
-from stochinvest.data.case import Case, open_case
+from stochinvest.data.case import Case
 from stochinvest.evaluate import conflicts
-from stochinvest.evaluate.evaluator import Evaluator
 from stochinvest.evaluate.plan_space import own_program
 from stochinvest.followers.clearing import Request
 from stochinvest.followers.workers import Workers, start_workers
-from stochinvest.ground.binding import bind
-from stochinvest.ground.levels import ground_bilevel
 from stochinvest.methods.findings import Note, Obstacle
-from stochinvest.methods.formulation import simplest_bilevel
 from stochinvest.methods.joining import joined
 from stochinvest.methods.lanes import Budget
 from stochinvest.methods.portfolio import Block, Portfolio
 from stochinvest.methods.problem import Problem
 from stochinvest.methods.selection import check_method, select
 from stochinvest.numeric.arrays import Floats
-from stochinvest.reformulate.pipeline import derive, linearize
-from stochinvest.reformulate.settings import checked_settings
 from stochinvest.results.result import Result
-from stochinvest.solve.conclusion import Run, conclude
-from stochinvest.solve.fixing import Fixes, apply_fixes
+from stochinvest.solve.conclusion import Conclusion, Run, conclude
+from stochinvest.solve.fixing import Fixes, fixed_bounds
+from stochinvest.solve.formulation import Formulation
 from stochinvest.solve.rivals import check_game_options, solve_game
 
 _PROGRESS_SECONDS = 0.1
@@ -71,53 +66,44 @@ def solve_case(
     if model.players:
         check_game_options(options.method, pessimistic=options.pessimistic)
     deadline = Deadline(options.time_limit)
-    problem, notes = formulate(model, data, settings, options)
-    with (
-        deadline.catching_interrupts(),
-        processes.one_blas_thread(),
-        closing(_workers(problem, options)) as workers,
-    ):
-        evaluator = problem.evaluator(workers)
-        if model.players:
-            start = _start(problem, options) if options.start else None
-            result = solve_game(problem, replace(evaluator, deadline=deadline), start, options.report)
-        else:
-            result = _optimize(problem, evaluator, deadline, options)
-    result = replace(result, notes=(*notes, *result.notes))
+    formulation = Formulation(model, data, settings, options.fix, for_milp=options.method == "milp")
+    problem = formulation.problem(pessimistic=options.pessimistic)
+    with deadline.catching_interrupts(), processes.one_blas_thread():
+        attempt = _attempt(formulation, problem, deadline, options)
+        if attempt.has_failed and not deadline.expired:
+            # A solver's failure is no fact about the model, so it gets a second way to the answer.
+            problem = formulation.problem(pessimistic=options.pessimistic, presolved=False)
+            second = _attempt(formulation, problem, deadline, options, avoided=attempt.refuted_method)
+            attempt = max(attempt, second, key=lambda each: (not each.has_failed, each.result.verified))
     if deadline.interrupted and options.raise_interrupt:
         raise KeyboardInterrupt
-    return result
+    result = attempt.result
+    return replace(result, notes=(*formulation.notes, *result.notes), _settings=formulation.settings)
 
 
-def _optimize(problem: Problem, evaluator: Evaluator, deadline: Deadline, options: Options) -> Result:
-    blocks, reasons = select(problem, evaluator, options.method, options.gap)
-    try:
-        if options.start:
-            _try_start(problem, blocks, options)
-        _run(problem, blocks, deadline, options)
-    except SolverFailure as failure:
-        blocks[0].standing.record(options.method, Obstacle(str(failure)))
-    is_blind = problem.pessimistic and not all(block.methods[0].is_pessimistic for block in blocks)
-    stopped = deadline.reason if deadline.expired else None
-    return conclude(Run(problem, evaluator, joined(problem, blocks), reasons, stopped, is_blind))
-
-
-def formulate(
-    model: Model, data: Data | Case, settings: Mapping[str, str | float], options: Options
-) -> tuple[Problem, list[str]]:
-    """The problem, and notes on what its fixes imply."""
-    derivation, own = derive(model), own_settings(model, settings)
-    # With the MILP, settings may also name the scalars behind its estimated big-Ms.
-    estimates = {}
-    if options.method == "milp" and settings:
-        checked = checked_settings(linearize(derivation), settings)
-        estimates = {target: value for target, value in checked.items() if target not in own}
-    store = bind(model, open_case(data), {name: settings[name] for name in settings if name not in estimates})
-    checked_settings(derivation, own)
-    named = ground_bilevel(model, store)
-    bilevel = simplest_bilevel(derivation, named)
-    leader, notes = apply_fixes(named, bilevel.leader, options.fix)
-    return Problem(replace(bilevel, leader=leader), named, derivation, options.pessimistic, estimates), notes
+def _attempt(
+    formulation: Formulation,
+    problem: Problem,
+    deadline: Deadline,
+    options: Options,
+    avoided: str | None = None,
+) -> Conclusion:
+    written = formulation.written
+    with closing(_workers(problem, options)) as workers:
+        evaluator = problem.evaluator(workers)
+        if written.model.players:
+            start = _start(written, problem, options) if options.start else None
+            return solve_game(written, problem, replace(evaluator, deadline=deadline), start, options.report)
+        blocks, reasons = select(problem, evaluator, options.method, options.gap, avoided)
+        try:
+            if options.start:
+                _try_start(_start(written, problem, options), blocks, options)
+            _run(problem, blocks, deadline, options)
+        except SolverFailure as failure:
+            blocks[0].standing.record(options.method, Obstacle(str(failure), is_failure=True))
+        is_blind = problem.pessimistic and not all(block.methods[0].is_pessimistic for block in blocks)
+        stopped = deadline.reason if deadline.expired else None
+        return conclude(Run(written, problem, evaluator, joined(problem, blocks), reasons, stopped, is_blind))
 
 
 def _workers(problem: Problem, options: Options) -> Workers:
@@ -131,14 +117,14 @@ def _workers(problem: Problem, options: Options) -> Workers:
     return start_workers(problem.structure.followers, options.jobs, plans)
 
 
-def _start(problem: Problem, options: Options) -> Floats | None:
+def _start(written: Conditions, problem: Problem, options: Options) -> Floats | None:
     """The decisions that the start leaves open are chosen for the leader's own constraints alone."""
-    started, _ = apply_fixes(problem.named, own_program(problem.structure), options.start, "start")
-    return solve_program(started.with_cost()).point
+    program = own_program(problem.structure)
+    lower, upper = (bounds[: program.width] for bounds in fixed_bounds(written, options.start, "start")[:2])
+    return solve_program(program.within(lower, upper).with_cost()).point
 
 
-def _try_start(whole: Problem, blocks: Sequence[Block], options: Options) -> None:
-    x = _start(whole, options)
+def _try_start(x: Floats | None, blocks: Sequence[Block], options: Options) -> None:
     for block in blocks:
         problem, plan = block.problem, None
         if x is not None:

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 from stochinvest.algebra.model import Variable
+from stochinvest.checker.conditions import Conditions
 from stochinvest.core.elements import Labels, flattened, split_element
 from stochinvest.core.errors import did_you_mean, error
 from stochinvest.ground.elements import select
 from stochinvest.ground.keys import element_name
-from stochinvest.ground.levels import NamedBilevel
-from stochinvest.numeric.arrays import Ints
-from stochinvest.numeric.program import Program
+from stochinvest.numeric.arrays import Floats, Ints
 
 Fixes = Mapping[str, object]
 
 
-def apply_fixes(
-    problem: NamedBilevel, program: Program, fixes: Fixes, option: str = "fix"
-) -> tuple[Program, list[str]]:
-    """The program with the fixes as bounds, and notes on what they imply.
+def fixed_bounds(written: Conditions, fixes: Fixes, option: str = "fix") -> tuple[Floats, Floats, list[str]]:
+    """The bounds of the variables and duals with the fixes put in, and notes on what they imply.
 
     A plan lists what is built, so the entries of a variable that are not named are 0. A later fix
     overrides an earlier one, `*` stands for every label, and the value `free` leaves entries to the solver.
@@ -31,28 +27,24 @@ def apply_fixes(
     named: dict[Variable, str] = {}
     for name, labels, value in _entries(fixes, option):
         place = f"--{option} {element_name(name, [label or '*' for label in labels or ()])}={value}"
-        variable, columns = _columns(problem, name, labels, place)
+        variable, columns = _columns(written, name, labels, place)
         named[variable] = place
         number = _number(value, place)
         for column in columns.tolist():
-            _check(problem, program, column, number, place)
+            _check(written, column, number, place)
             values[column] = number
     notes = []
     for variable, place in named.items():
-        others = [
-            column for column in problem.leader.columns.numbers(variable).tolist() if column not in values
-        ]
+        others = [column for column in written.columns.numbers(variable).tolist() if column not in values]
         for column in others:
-            _check(
-                problem, program, column, 0.0, place, "give it a value, or `free`: entries not named are 0"
-            )
+            _check(written, column, 0.0, place, "give it a value, or `free`: entries not named are 0")
         values |= dict.fromkeys(others, 0.0)
         notes += [f"the entries of `{variable.name}` that were not named are fixed at 0"] if others else []
-    lower, upper = program.lower.copy(), program.upper.copy()
+    lower, upper = written.lower[: written.solved_size].copy(), written.upper[: written.solved_size].copy()
     for column, number in values.items():
         if not math.isnan(number):
             lower[column] = upper[column] = number
-    return replace(program, lower=lower, upper=upper), notes
+    return lower, upper, notes
 
 
 def _entries(fixes: Fixes, option: str) -> Iterator[tuple[str, Labels | None, object]]:
@@ -69,16 +61,16 @@ def _entries(fixes: Fixes, option: str) -> Iterator[tuple[str, Labels | None, ob
             yield name, (*(labels or ()), *key) if key else labels, number
 
 
-def _columns(problem: NamedBilevel, name: str, labels: Labels | None, place: str) -> tuple[Variable, Ints]:
-    leaders = {variable.name: variable for variable in problem.model.variables}
-    if problem.model.is_its_level:
+def _columns(written: Conditions, name: str, labels: Labels | None, place: str) -> tuple[Variable, Ints]:
+    leaders = {variable.name: variable for variable in written.model.variables}
+    if written.model.is_its_level:
         hint = "hold it by a constraint or by its bounds, or drop `dual`"
         raise error("a model with duals of its own has no plan to fix", place, hint)
     if name not in leaders:
         hint = did_you_mean(name, leaders) or f"the leader's variables are: {', '.join(leaders) or 'none'}"
         raise error(f"`{name}` is not a variable of the leader", place, hint)
     variable = leaders[name]
-    return variable, problem.leader.columns.numbers(variable)[select(variable, labels, problem.store, place)]
+    return variable, written.columns.numbers(variable)[select(variable, labels, written.store, place)]
 
 
 def _number(value: Any, place: str) -> float:
@@ -93,12 +85,10 @@ def _number(value: Any, place: str) -> float:
     return number
 
 
-def _check(
-    problem: NamedBilevel, program: Program, column: int, number: float, place: str, hint: str | None = None
-) -> None:
-    lower, upper = program.lower[column], program.upper[column]
+def _check(written: Conditions, column: int, number: float, place: str, hint: str | None = None) -> None:
+    lower, upper = written.lower[column], written.upper[column]
     if number < lower or number > upper:
-        name = problem.leader.columns.name(column)
+        name = written.columns.name(column)
         raise error(f"`{name}` cannot be {number:g}: it lies between {lower:g} and {upper:g}", place, hint)
-    if program.integer[column] and number % 1 > 0:
-        raise error(f"`{problem.leader.columns.name(column)}` takes whole numbers only", place)
+    if number % 1 > 0 and written.columns.element(column)[0].is_discrete:
+        raise error(f"`{written.columns.name(column)}` takes whole numbers only", place)

@@ -9,13 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from stochinvest.backends.interface import SolverFailure
+from stochinvest.checker.claims import value_fault
+from stochinvest.checker.conditions import Conditions
 from stochinvest.core import tolerances
 from stochinvest.core.errors import error
 from stochinvest.core.progress import Progress
 from stochinvest.evaluate import conflicts
 from stochinvest.evaluate.evaluator import Evaluator
 from stochinvest.evaluate.sampling import sample_plans
-from stochinvest.evaluate.verification import verify
+from stochinvest.evidence.verification import Unverified, verify
 from stochinvest.ground.players import losses, owners, player_layout
 from stochinvest.ground.store import Store
 from stochinvest.methods.problem import Problem
@@ -26,6 +28,7 @@ from stochinvest.methods.rivals.payoffs import Payoffs
 from stochinvest.numeric.arrays import Floats
 from stochinvest.results.outcome import Equilibrium
 from stochinvest.results.result import Result
+from stochinvest.solve.conclusion import Conclusion
 from stochinvest.solve.values import values_of, with_solution
 
 # Whether ties move gains between the rivals is asked at this many of the best equilibria.
@@ -42,8 +45,12 @@ def check_game_options(method: str, *, pessimistic: bool) -> None:
 
 
 def solve_game(
-    problem: Problem, evaluator: Evaluator, start: Floats | None, report: Callable[[Progress], None]
-) -> Result:
+    written: Conditions,
+    problem: Problem,
+    evaluator: Evaluator,
+    start: Floats | None,
+    report: Callable[[Progress], None],
+) -> Conclusion:
     result = Result(
         status="unknown",
         method="search",
@@ -52,13 +59,16 @@ def solve_game(
         warnings=tuple(f"{warning.place}: {warning.message}" for warning in problem.named.store.warnings),
     )
     try:
-        return _Game(problem, evaluator, report).solved(result, start)
+        return Conclusion(_Game(written, problem, evaluator, report).solved(result, start))
     except SolverFailure as failure:
-        return replace(result, reason=str(failure))
+        return Conclusion(replace(result, reason=str(failure)), has_failed=True)
 
 
 class _Game:
-    def __init__(self, problem: Problem, evaluator: Evaluator, report: Callable[[Progress], None]) -> None:
+    def __init__(
+        self, written: Conditions, problem: Problem, evaluator: Evaluator, report: Callable[[Progress], None]
+    ) -> None:
+        self._written = written
         named, self._problem, self._deadline = problem.named, problem, evaluator.deadline
         model, columns = named.model, named.leader.columns
         self._players, self._losses = (
@@ -92,7 +102,7 @@ class _Game:
         result = replace(result, plans_priced=len(self._payoffs.plans), all_equilibria=not found.gap)
         if len(order):
             result = replace(
-                with_solution(result, self._problem.named.model, self._verified(found)),
+                with_solution(result, self._written, self._verified(found)),
                 status="equilibrium",
                 reason=found.gap and f"the list may not be complete: {found.gap}",
                 _equilibria=tuple(map(self._equilibrium, found.profiles, found.gains)),
@@ -126,14 +136,9 @@ class _Game:
         first = None
         for same in sorted(self._payoffs.groups(found.profiles).values(), key=min):
             plan, gains = self._payoffs.outcome(found.profiles[same[0]]), found.gains[same[0]]
-            if plan.point is None:
-                raise SolverFailure("verification failed: the levels did not clear a second time")
-            checked = verify(self._problem.named, plan, self._problem.gain(gains.sum()))
-            written = np.concatenate([checked.store.values[goal] for goal in self._players.slices])
-            errors = np.abs(written - self._as_written(gains))
-            if checked.fault or (errors > tolerances.VERIFIED * self._losses.magnitudes(plan.point)).any():
-                fault = checked.fault or "the levels' ties leave the leaders' shares open"
-                raise SolverFailure(f"verification failed: {fault}")
+            checked = verify(self._written, self._problem.bilevel, plan, self._problem.gain(gains.sum()))
+            if value_fault(checked.point, self._losses, -gains, "a leader's objective"):
+                raise Unverified("the levels' ties leave the leaders' shares open")
             first = first or checked.store
         assert first is not None
         return first

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from stochinvest.algebra.model import Model, Symbol
+from stochinvest.algebra.model import Symbol
+from stochinvest.checker.conditions import Conditions
 from stochinvest.ground.store import Store
 from stochinvest.numeric.arrays import Floats
 from stochinvest.results.outcome import Values
 from stochinvest.results.result import Result
 
 
-def with_solution(result: Result, model: Model, store: Store) -> Result:
+def with_solution(result: Result, written: Conditions, store: Store) -> Result:
     """`store` has the values that verification has passed."""
 
     def named(*symbols: Symbol) -> dict[str, Values]:
         return {symbol.name: values_of(symbol, store, store.values[symbol]) for symbol in symbols}
 
-    levels = model.all_levels
+    model, levels = written.model, written.model.all_levels
     return replace(
         result,
         verified=True,
@@ -25,6 +26,7 @@ def with_solution(result: Result, model: Model, store: Store) -> Result:
         _reports=named(*model.reports),
         _level_variables=named(*(variable for level in levels for variable in level.variables)),
         _duals=named(*(d for level in levels for d in level.duals), *(t for t in model.lets if t.names_dual)),
+        _multipliers=named(*(m for of_level in written.multipliers.values() for m in of_level.values())),
         _lets=named(*(let for let in model.lets if not let.names_dual)),
     )
 

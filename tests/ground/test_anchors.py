@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from stochinvest.ground.anchors import anchored
 
 from stochinvest.data.case import open_case
-from stochinvest.ground.anchors import anchored
 from stochinvest.ground.binding import bind
 from stochinvest.ground.program import ground_program
 from stochinvest.language.loading import parse_model

@@ -17,7 +17,7 @@ from stochinvest.backends.interface import Solution
 from stochinvest.core.processes import cores
 from stochinvest.core.progress import Progress
 from stochinvest.ground.polynomials import Layout, ground_terms
-from stochinvest.ground.program import ground_program
+from stochinvest.ground.program import NamedProgram, ground_program, with_bounds_of
 from stochinvest.ground.store import Store
 from stochinvest.numeric.arrays import Bools, Floats, Ints
 from stochinvest.numeric.polynomials import Polynomials
@@ -35,8 +35,16 @@ class Sample:
 
 
 class Bench:
-    def __init__(self, derivation: Derivation, store: Store, report: Callable[[Progress], None]) -> None:
-        self.derivation, self.store, self._report = derivation, store, report
+    """`presolved` has the written model's columns, with the presolve's bounds on them."""
+
+    def __init__(
+        self,
+        derivation: Derivation,
+        store: Store,
+        presolved: NamedProgram,
+        report: Callable[[Progress], None],
+    ) -> None:
+        self.derivation, self.store, self._presolved, self._report = derivation, store, presolved, report
         self.columns = Layout(derivation.result.variables, store)
         chosen = [variable for level in derivation.source.all_levels for variable in level.variables]
         # A level's dual takes its whole variables as given, like the leader's.
@@ -57,7 +65,7 @@ class Bench:
     def program(self, constraints: Iterable[Constraint]) -> Program:
         """These constraints, with the final objective and without complementarity."""
         model = replace(self.derivation.result, constraints=tuple(constraints), complementarities=())
-        return ground_program(model, self.store).program
+        return with_bounds_of(self._presolved, ground_program(model, self.store))
 
     def cost(self, lp: LevelLP) -> Polynomials:
         """The objective as written, in each instance, without the terms that the level cannot change.

@@ -15,6 +15,7 @@ from stochinvest.audit.checks.findings import Checks, Finding, Size
 from stochinvest.audit.checks.revenue import RevenueCheck
 from stochinvest.audit.stages import Stages
 from stochinvest.backends.interface import SolverFailure
+from stochinvest.checker.conditions import Conditions
 from stochinvest.core.progress import Progress
 from stochinvest.evaluate.sampling import sample_plans
 from stochinvest.evaluate.structure import find_structure
@@ -24,6 +25,7 @@ from stochinvest.ground.levels import NamedBilevel, ground_bilevel
 from stochinvest.ground.program import ground_program
 from stochinvest.ground.store import Store
 from stochinvest.numeric.arrays import Floats
+from stochinvest.presolve.presolving import presolve
 
 _PLANS = 5
 # A large model takes seconds a plan, so it gets fewer, and its single-level model is narrowed.
@@ -34,10 +36,12 @@ _MOST_NAMED = 6
 def run_checks(stages: Stages, store: Store, report: Callable[[Progress], None] = lambda _: None) -> Checks:
     """`store` has the final model's data. Plans and the levels' optima owe nothing to the derivation."""
     final = stages.final
-    problem = ground_bilevel(final.source, store)
+    written = Conditions(final.source, store)
+    presolved = presolve(written, written.lower[: written.solved_size], written.upper[: written.solved_size])
+    problem = ground_bilevel(presolved.model, presolved.store, (presolved.lower, presolved.upper))
     structure = find_structure(problem.bilevel)
     bench, clearings = (
-        Bench(final, store, report),
+        Bench(final, store, problem.leader, report),
         [clearing_for(replace(f, payoffs=(), whole=False)) for f in structure.followers],
     )
     levels = [DualChecks(step, bench) for step in final.levels]
@@ -70,7 +74,11 @@ def run_checks(stages: Stages, store: Store, report: Callable[[Progress], None] 
         tuple(plans),
         tuple(findings),
         tuple(linear.usages if linear else ()),
-        tuple(_sizes(problem, bench)),
+        tuple(
+            _sizes(
+                ground_bilevel(final.source, store) if presolved.model is not final.source else problem, bench
+            )
+        ),
         is_large and linear is not None,
     )
 

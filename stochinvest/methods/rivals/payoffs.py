@@ -125,7 +125,7 @@ class Payoffs:
                 return
             batch = keys[start : start + _BATCH]
             is_kept = width <= _MOST_COLUMNS and width * len(self._outcomes) <= _MOST_KEPT
-            request = Request(points=True, slopes=self._with_costs, certificate=is_kept)
+            request = Request(points=True, slopes=self._with_costs)
             plans = self._evaluator.evaluate([new[key] for key in batch], request, settled=True)
             self._outcomes |= {
                 key: self._reduced(plan, is_kept) for key, plan in zip(batch, plans, strict=True)

@@ -65,4 +65,4 @@ class Search(Method):
             yield Bound(max(search.bound, context.best_gain, doubt.ceiling), search.basis)
         yield Bound(max(search.bound, context.best_gain, doubt.ceiling), search.basis)
         if doubt.ceiling > context.best_gain:
-            yield Obstacle(doubt.reason)
+            yield Obstacle(doubt.reason, is_failure=doubt.ceiling == math.inf)

@@ -6,8 +6,10 @@ import numpy as np
 
 from stochinvest.backends import highs
 from stochinvest.backends.dispatch import solve_program
+from stochinvest.backends.evidence import has_certificate
 from stochinvest.backends.highs import Status
 from stochinvest.backends.interface import Effort, SolverFailure
+from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
 from stochinvest.evaluate.plan_space import own_program
 from stochinvest.methods.problem import Problem
@@ -44,11 +46,11 @@ class Relaxation:
         builder.add_matrix(sums, self.keys, np.arange(program.width))
         builder.add(sums, -1, self._key_columns)
         lp = builder.build()
+        self._matrix, self._limits = lp.rows.linear, lp.limits()
         self._lp = highs.load(
-            lp.rows.linear,
+            self._matrix,
             np.zeros(lp.width),
-            np.append(lp.lower, lp.row_lower - lp.rows.constant),
-            np.append(lp.upper, lp.row_upper - lp.rows.constant),
+            *self._limits,
             presolve="off",
             simplex_dual_edge_weight_strategy=1,
             dual_feasibility_tolerance=tolerances.DUAL_FEASIBILITY,
@@ -81,13 +83,21 @@ class Relaxation:
             self._lp.changeColsBounds(len(self._key_columns), self._key_columns, box[0], box[1])
         for _ in range(2):
             self._lp.run()
-            if (status := self._lp.getModelStatus()) == Status.kInfeasible:
+            if (status := self._lp.getModelStatus()) == Status.kInfeasible and self._is_proven_empty(box):
                 return None
             if status == Status.kOptimal:
                 x = np.array(self._lp.getSolution().col_value)[: self.program.width] * self._units
                 return self._offset - self._lp.getObjectiveValue() / self._scale, x
             self._lp.clearSolver()
         raise SolverFailure(f"HiGHS could not bound a set of plans: {self._lp.modelStatusToString(status)}")
+
+    def _is_proven_empty(self, box: Floats) -> bool:
+        """Cuts only cap the revenue, so they have no part in a certificate."""
+        lower, upper = (limits.copy() for limits in self._limits)
+        lower[self._key_columns], upper[self._key_columns] = box
+        if has_certificate(self._lp, self._matrix, lower, upper):
+            return True
+        return Simplex(self._matrix).solve(np.zeros(self._matrix.shape[1]), lower, upper) == "infeasible"
 
     def as_plan(self, x: Floats) -> Floats | None:
         """`x`, rounded, if its discrete columns are whole."""

@@ -1,0 +1,36 @@
+"""Limits far beyond all else in a program, such as a rating of 1e9 that stands for "no limit".
+
+A solver that takes its units from them, or rests a variable on one, loses the numbers that matter.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stochinvest.numeric.arrays import Bools, Floats
+
+# A limit is far at this many times the usual size.
+FAR = 100.0
+
+
+def usual_size(lower: Floats, upper: Floats) -> float:
+    """How large a solution has to be: the largest limit that rules out 0, such as a load.
+
+    Where none does, it is one of the smallest limits. With no limit but 0, it is 0.
+    """
+    if forced := max(lower.max(initial=0), -upper.min(initial=0)):
+        return float(forced)
+    sizes = np.abs(np.concatenate([lower, upper]))
+    sizes = np.sort(sizes[np.isfinite(sizes) & (sizes > 0)])
+    return float(sizes[len(sizes) // 10]) if len(sizes) else 0.0
+
+
+def far_sides(lower: Floats, upper: Floats, factor: float = FAR) -> tuple[Bools, Bools]:
+    """Which lower limits are far, and which upper ones."""
+    reach = factor * usual_size(lower, upper)
+    return np.isfinite(lower) & (lower < -reach), np.isfinite(upper) & (upper > reach)
+
+
+def without_far(lower: Floats, upper: Floats, factor: float = FAR) -> tuple[Floats, Floats]:
+    below, above = far_sides(lower, upper, factor)
+    return np.where(below, -np.inf, lower), np.where(above, np.inf, upper)
