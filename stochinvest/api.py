@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from stochinvest.core.arguments import Complementarity, Data, Reformulation, Settings
 from stochinvest.core.elements import by_element
 from stochinvest.core.errors import error
+from stochinvest.core.inputs import announce_outputs, guarding, inputs_so_far, note_inputs
 from stochinvest.results.outcome import input_lines
 from stochinvest.results.result import Result
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from stochinvest.audit import Audit
 
 
+@guarding()
 def load(model: str | os.PathLike[str]) -> Model:
     """The model in a `.smc` file, or the shipped model of that name. Raises `InputError` if it is wrong."""
     from stochinvest.language.loading import load_model
@@ -31,6 +33,7 @@ def load(model: str | os.PathLike[str]) -> Model:
     return Model(load_model(model))
 
 
+@guarding()
 def parse(text: str, name: str = "model") -> Model:
     """A model from its text. Includes are looked for in the current folder, then among the shipped models."""
     from stochinvest.language.loading import parse_model
@@ -43,6 +46,7 @@ class Model:
 
     def __init__(self, checked: algebra.Model) -> None:
         self._model = checked
+        self._files_read = inputs_so_far()
 
     def __repr__(self) -> str:
         return f"<stochinvest.Model {self.name!r}>"
@@ -83,7 +87,7 @@ class Model:
         from stochinvest.solve.driver import Options, solve_case
 
         settings = _by_element(settings)
-        with status_line(progress) as report:
+        with guarding(self._files_read), status_line(progress) as report:
             options = Options(
                 method,
                 pessimistic,
@@ -98,6 +102,7 @@ class Model:
                 prove=prove,
             )
             result = solve_case(self._model, data, settings, options)
+            result = replace(result, _files_read=inputs_so_far())
         inputs = input_lines(data, Set=settings, Fix=_by_element(fix))
         inputs |= {"Prices": "the worst for the leader"} if pessimistic else {}
         return replace(result, _title=self.title or self.name, _inputs={"Model": self.name, **inputs})
@@ -120,9 +125,15 @@ class Model:
 
         mine = against._model if against else None
         settings = _by_element(settings)
-        return audit_model(
-            self._model, data, reformulation=reformulation, against=mine, settings=settings, progress=progress
-        )
+        with guarding(self._files_read, (against or self)._files_read):
+            return audit_model(
+                self._model,
+                data,
+                reformulation=reformulation,
+                against=mine,
+                settings=settings,
+                progress=progress,
+            )
 
     def to_pyomo(
         self,
@@ -151,11 +162,13 @@ class Model:
         """Write the single-level model as a Pyomo module (`.py`) or, with data, as `.mps` or `.lp`."""
         from stochinvest.export.compiling import compile_model
 
-        return compile_model(
-            self._model, out, data, reformulation, complementarity, _by_element(settings)
-        ).path
+        with guarding(self._files_read):
+            return compile_model(
+                self._model, out, data, reformulation, complementarity, _by_element(settings)
+            ).path
 
 
+@guarding()
 def compare(
     models: Iterable[Model | str | os.PathLike[str]] | Mapping[str, Model | str | os.PathLike[str]],
     data: Data = None,
@@ -186,8 +199,13 @@ def compare(
     def design(model: Model | str | os.PathLike[str]) -> study.Design:
         if not isinstance(model, Model | str | os.PathLike):
             raise error(f"a model is a file, a shipped name or a `Model`, not a {type(model).__name__}")
-        return model._model if isinstance(model, Model) else model
+        if not isinstance(model, Model):
+            return model
+        note_inputs(*model._files_read)
+        return model._model
 
+    if out is not None:
+        announce_outputs(*study.comparison_paths(Path(out)))
     if isinstance(models, Mapping):
         designs: Mapping[str, study.Design] | Sequence[study.Design] = {
             k: design(m) for k, m in models.items()
@@ -227,6 +245,7 @@ class Comparison:
 
     def __init__(self, compared: study.Comparison) -> None:
         self._compared = compared
+        self._files_read = inputs_so_far()
 
     def __repr__(self) -> str:
         labels = [contender.label for contender in self._compared.study.contenders]
@@ -265,7 +284,8 @@ class Comparison:
         """Write a folder of CSV files, plots and `report.html`, or a workbook if the name ends in `.xlsx`."""
         from stochinvest.study.report import write_comparison
 
-        write_comparison(self._compared, Path(path))
+        with guarding(self._files_read):
+            write_comparison(self._compared, Path(path))
 
 
 def _by_element(given: Mapping[str, object] | None) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from stochinvest.algebra.model import Model
@@ -16,6 +16,7 @@ from stochinvest.audit.stages import derive_stages
 from stochinvest.core.arguments import Data
 from stochinvest.core.errors import Diagnostic, error
 from stochinvest.core.files import write_file
+from stochinvest.core.inputs import Inputs, guarding, inputs_so_far
 from stochinvest.core.progress import status_line
 from stochinvest.data.case import open_case
 from stochinvest.export.compiling import bind_single_level
@@ -40,6 +41,7 @@ class Audit:
     checks: Checks | None = None
     comparison: Comparison | None = None
     warnings: tuple[Diagnostic, ...] = ()
+    _files_read: Inputs = field(default_factory=inputs_so_far)
 
     @property
     def problems(self) -> list[Diagnostic]:
@@ -54,7 +56,8 @@ class Audit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as .html, .tex, .md or .txt, whole or not at all."""
-        write_file(path, _FORMATS[format_of(path)](self.document))
+        with guarding(self._files_read):
+            write_file(path, _FORMATS[format_of(path)](self.document))
 
     def __str__(self) -> str:
         return to_terminal(self.document)

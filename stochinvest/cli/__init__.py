@@ -10,6 +10,7 @@ import click
 
 from stochinvest.cli.terminal import spell_what_cannot_be_encoded
 from stochinvest.core.errors import InputError
+from stochinvest.core.inputs import guarding
 
 # Each command is the function `command` of the module of that name in this package.
 _COMMANDS = {
@@ -44,7 +45,8 @@ class _Commands(click.Group):
         atexit.register(gc.freeze)
         spell_what_cannot_be_encoded()
         try:
-            return super().invoke(ctx)
+            with guarding():
+                return super().invoke(ctx)
         except InputError as problem:
             click.echo(str(problem), err=True)
             sys.exit(2)

@@ -11,6 +11,7 @@ import click
 
 from stochinvest.api import load
 from stochinvest.cli.options import data_option, model_argument, set_option, warn
+from stochinvest.core.inputs import announce_outputs
 
 
 @click.command("audit")
@@ -43,6 +44,7 @@ def command(
 
     if out:
         format_of(out)
+        announce_outputs(out)
     loaded, mine = load(model), None if against is None else load(against)
     audit = loaded.audit(data, reformulation=reformulation, against=mine, settings=settings, progress=True)
     if out:

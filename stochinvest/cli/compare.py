@@ -10,6 +10,7 @@ import click
 
 from stochinvest.cli.options import assignment, data_option, out_option, set_option, solver_options
 from stochinvest.core.arguments import is_workbook
+from stochinvest.core.inputs import announce_outputs
 
 _BATCHES = 10
 
@@ -78,6 +79,8 @@ def command(
     from stochinvest import study
     from stochinvest.solve.driver import Options
 
+    if out:
+        announce_outputs(*study.comparison_paths(out))
     say = partial(click.echo, err=True)
     prepared = study.prepare(
         models,

@@ -9,6 +9,7 @@ import click
 
 from stochinvest.api import load
 from stochinvest.cli.options import data_option, model_argument, out_option, set_option, solver_options
+from stochinvest.core.inputs import announce_outputs
 
 
 def _fixes(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
@@ -51,6 +52,10 @@ def command(model: str, data: Path | None, out: Path | None, as_json: bool, **op
 
     MODEL is a .smc file or the name of a shipped model.
     """
+    if out is not None:
+        from stochinvest.results.saving import result_paths
+
+        announce_outputs(*result_paths(out))
     result = load(model).solve(data, **options, rank_plans=out is not None, progress=True)
     # A closed pipe must not cost the files, nor a full disk the answer.
     try:

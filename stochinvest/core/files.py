@@ -1,4 +1,4 @@
-"""Writing output: whole or not at all, and with users' text kept as text."""
+"""Writing output: whole or not at all, never over an input, and with users' text kept as text."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ import re
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from stochinvest.core.errors import InputError, error
+from stochinvest.core.inputs import check_not_input, input_at
 
 # What a spreadsheet would run, or our reader would skip as a comment.
 # Apostrophes already in front are matched too, so that adding one can always be undone.
@@ -44,18 +45,30 @@ def staged_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         with _staging_area(target.parent) as area:
             staged = area / Path(path).name
             yield staged
-            _move_into_place(staged, target)
+            if not (input_at(target) and _holds(target, staged.read_bytes())):
+                check_not_input(path)
+                _move_into_place(staged, target)
     except OSError as problem:
         raise _cannot_write(path, problem) from None
 
 
-def write_folder(path: str | os.PathLike[str], files: Mapping[str, str | bytes]) -> None:
-    """Write all of `files`, by relative name, or none. Other files in the folder stay."""
+def write_folder(
+    path: str | os.PathLike[str], files: Mapping[str, str | bytes], stale: Collection[str] = ()
+) -> None:
+    """Write all of `files`, by relative name, or none. Then remove the `stale` ones; others stay."""
     folder = Path(path)
     try:
+        files = {
+            name: content
+            for name, content in files.items()
+            if not (input_at(folder / name) and _holds(folder / name, _encoded(content)))
+        }
+        for name in stale:
+            check_not_input(folder / name, "remove")
         for name in files:
             if Path(name).is_absolute() or ".." in Path(name).parts:
                 raise error(f"`{name}` is not the name of a file inside the folder", str(path))
+            check_not_input(folder / name)
             _check_replaceable(folder / name, folder / name)
         with _staging_area(folder) as area:
             for number, content in enumerate(files.values()):
@@ -75,6 +88,9 @@ def write_folder(path: str | os.PathLike[str], files: Mapping[str, str | bytes])
                 undo.pop_all()
     except OSError as problem:
         raise _cannot_write(path, problem) from None
+    for name in stale:
+        with contextlib.suppress(OSError):
+            (folder / name).unlink()
 
 
 def csv_text(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
@@ -107,6 +123,11 @@ def _csv_cell(value: object) -> str:
 def _encoded(content: str | bytes) -> bytes:
     # File names that are not valid Unicode reach us as lone surrogates.
     return content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    """An input that holds its output already is left as it is."""
+    return path.resolve().read_bytes() == content
 
 
 def _check_replaceable(target: Path, shown: str | os.PathLike[str]) -> None:

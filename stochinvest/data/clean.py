@@ -16,6 +16,7 @@ import tomli_w
 
 from stochinvest.core.errors import InputError, did_you_mean, error
 from stochinvest.core.files import csv_text, write_folder
+from stochinvest.core.inputs import guarding
 from stochinvest.data.case import Case, open_case
 from stochinvest.data.cells import as_label, normalize
 from stochinvest.data.numerals import is_ambiguous, is_numeral, read_numeral
@@ -27,6 +28,7 @@ from stochinvest.data.units import is_usual_scale, split_unit
 _NOT_A_TABLE = re.compile(r"read_?me|licen[cs]e|notice|notes")
 
 
+@guarding()
 def clean_case(
     source: Path,
     folder: Path,
@@ -39,6 +41,7 @@ def clean_case(
     `as_read` are the tables as a model reads them, which leaves nothing to guess about their shape.
     """
     case = open_case(source)
+    # Even where no file is replaced, `units.csv` beside `units.tsv` would spoil the case.
     if os.path.exists(folder) and folder.samefile(source):
         raise error("the clean copy would overwrite the case", str(folder), "choose another folder")
     tables, report = _tables(case)
@@ -67,7 +70,6 @@ def clean_case(
             name for name, texts in zip(table.columns, columns, strict=True) if texts != table.labels(name)
         ]
         report.append(line + (f"; numbers rewritten in {', '.join(changed)}" if changed else ""))
-    _check_input_is_spared(source, folder, files)
     write_folder(folder, files)
     others = sorted(path.name for path in folder.glob("*.csv") if path.name not in files)
     return report + [
@@ -195,13 +197,3 @@ def _scalar(table: Table, name: str, is_number: bool | None) -> str | float:
     if not is_number and is_same_number and cell != as_label(value):
         return as_label(cell)
     return int(value) if value.is_integer() and abs(value) < 1e16 else value
-
-
-def _check_input_is_spared(source: Path, folder: Path, names: Collection[str]) -> None:
-    """The case's files may be links into the output folder."""
-    inputs = {os.path.realpath(path) for path in source.iterdir()} if source.is_dir() else set()
-    for name in names:
-        if os.path.join(os.path.realpath(folder), name) in inputs:
-            raise error(
-                "the clean copy would overwrite the case", str(folder / name), "choose another folder"
-            )

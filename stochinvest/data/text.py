@@ -12,6 +12,7 @@ from typing import Any
 
 from stochinvest.core import limits
 from stochinvest.core.errors import InputError, did_you_mean, error
+from stochinvest.core.inputs import note_inputs
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -94,7 +95,8 @@ def without_code_fence(text: str) -> str:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The contents of a file of at most `limit` bytes."""
+    """The contents of a file of at most `limit` bytes. The job at hand may not then replace it."""
+    note_inputs(path)
     try:
         if path.is_dir():
             raise error("this is a folder, where a file is needed", str(path))

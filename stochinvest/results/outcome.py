@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stochinvest.algebra.model import Symbol
+    from stochinvest.core.inputs import Inputs
     from stochinvest.numeric.arrays import Floats
 
 FORMAT = 1
@@ -109,6 +110,7 @@ class Outcome:
     _ranking: Callable[[], list[RankedPlan]] = list
     _title: str = "Result"
     _inputs: Mapping[str, str] = field(default_factory=dict)
+    _files_read: Inputs = frozenset()
 
     @property
     def variables(self) -> dict[str, Any]:

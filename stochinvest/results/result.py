@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stochinvest.core.errors import did_you_mean, error
+from stochinvest.core.inputs import guarding
 from stochinvest.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -49,4 +50,5 @@ class Result(Outcome):
         """Write a folder of JSON, CSV files and `report.html`, or a workbook if the name ends in `.xlsx`."""
         from stochinvest.results.saving import save_result
 
-        save_result(self, Path(folder))
+        with guarding(self._files_read):
+            save_result(self, Path(folder))

@@ -16,6 +16,11 @@ from stochinvest.results.page import result_page
 from stochinvest.results.tables import Table, csv_files, result_tables
 
 
+def result_paths(out: Path) -> list[Path]:
+    """The files that every result writes."""
+    return [out] if is_workbook(out) else [out / name for name in ("plans.csv", "report.html", "result.json")]
+
+
 def save_result(outcome: Outcome, path: Path) -> None:
     if is_workbook(path):
         from stochinvest.results.workbook import write_workbook
@@ -38,10 +43,7 @@ def replace_files(folder: Path, files: Mapping[str, str | bytes], listing: str, 
     with suppress(OSError, ValueError, KeyError, TypeError):
         names = json.loads((folder / listing).read_bytes())["files"]
         earlier = {name for name in names if re.fullmatch(removable, name)}
-    write_folder(folder, files)
-    for name in earlier - set(files):
-        with suppress(OSError):
-            (folder / name).unlink()
+    write_folder(folder, files, stale=sorted(earlier - set(files)))
 
 
 def _summary(outcome: Outcome) -> Table:

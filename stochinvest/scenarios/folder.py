@@ -14,10 +14,11 @@ import tomli_w
 from stochinvest.core import limits
 from stochinvest.core.errors import InputError, did_you_mean, error
 from stochinvest.core.files import csv_text, write_folder
+from stochinvest.core.inputs import disown_input, guarding, inspecting, is_same_file, note_inputs
 from stochinvest.data.case import Case, open_case
 from stochinvest.data.table import Table, normalize
-from stochinvest.data.text import read_bytes
-from stochinvest.scenarios.recipe import Recipe
+from stochinvest.data.text import read_bytes, read_text, read_toml
+from stochinvest.scenarios.recipe import Recipe, load_recipe
 from stochinvest.scenarios.tree import Tree
 
 RECORD = "recipe.used.toml"
@@ -30,6 +31,7 @@ _TREE_COLUMNS = {
 }
 TREE_TABLES = tuple(_TREE_COLUMNS)
 _TREE_KEYS = ("scenario", "outcome")
+_UNRECORDED = ("base", "omit")
 _RECORD_HEADING = "# The recipe of this folder's scenario tree, as `stochinvest scenarios` ran it.\n"
 _COPY_MARK = "# The other tables are copies, and the next run into this folder replaces them.\n"
 
@@ -68,9 +70,11 @@ def open_tree(tree: Tree) -> Case:
     return Case(base.origin, readers)
 
 
+@guarding()
 def write_tree(tree: Tree, folder: Path) -> list[str]:
     """Write the complete case folder, and return notes for the user."""
     recipe = tree.recipe
+    note_inputs(recipe.path, *(recipe.folder / source["file"] for _, source in recipe.sources()))
     base, names = _static_tables(recipe)
     if not recipe.base.is_dir():
         hint = "write its tables to a folder with `stochinvest clean`, and make that the `base`"
@@ -82,12 +86,27 @@ def write_tree(tree: Tree, folder: Path) -> list[str]:
         f"{name}.csv": csv_text(table, zip(*table.values(), strict=True))
         for name, table in tree_tables(tree).items()
     }
-    record, series = _record(recipe, folder, static, replaced={*copies, *drawn})
+    record, series = _record(recipe, folder, static)
     copies |= series
-    notes = _check_target(folder, copies, [*static, *drawn]) if folder.is_dir() else []
+    with inspecting():
+        notes = _check_target(folder, copies, [*static, *drawn]) if folder.is_dir() else []
     heading = _RECORD_HEADING + (_COPY_MARK if copies else "")
-    write_folder(folder, {**copies, **drawn, RECORD: heading + "\n" + tomli_w.dumps(record)})
+    files: dict[str, str | bytes] = {**copies, **drawn, RECORD: heading + "\n" + tomli_w.dumps(record)}
+    if is_same_file(recipe.path, folder / RECORD):
+        if _is_plain_record(recipe.path):
+            disown_input(recipe.path)
+        elif load_recipe(recipe.path) == recipe:
+            del files[RECORD]  # With nothing overridden, the user's version describes the new tree.
+    write_folder(folder, files)
     return notes
+
+
+def _is_plain_record(path: Path) -> bool:
+    """Whether it is a record of ours, with no comment or key of the user's that the next one would drop."""
+    text, document = read_text(path, limits.MODEL_BYTES), read_toml(path)
+    body = text.removeprefix(_RECORD_HEADING).removeprefix(_COPY_MARK)
+    has_comments = body.count("#") > tomli_w.dumps(document).count("#")
+    return text.startswith(_RECORD_HEADING) and not has_comments and document.keys().isdisjoint(_UNRECORDED)
 
 
 def _table(case: Case, name: str, expect: Collection[str]) -> Table:
@@ -102,8 +121,12 @@ def _static_tables(recipe: Recipe) -> tuple[Case, list[str]]:
     _check_nodes(recipe, base)
     omitted = {normalize(name) for name in recipe.document.get("omit", [])}
     names = [name for name in base.table_names if name not in omitted]
+    # A case reads each file once, and `base` must read those that a model asks for as inputs.
+    inspected = open_case(recipe.base) if recipe.base.is_dir() else base
     for name in names:
-        if cause := _tied_to_old_tree(base, name):
+        with inspecting():
+            cause = _tied_to_old_tree(inspected, name)
+        if cause:
             raise error(
                 cause,
                 f"{base.origin}, {base.sources(name)[0]}",
@@ -148,11 +171,9 @@ def _check_nodes(recipe: Recipe, base: Case) -> None:
                     raise error(f"node `{node}` has no wind profile", places.place(row, "node"), hint)
 
 
-def _record(
-    recipe: Recipe, folder: Path, static: list[str], replaced: set[str]
-) -> tuple[dict[str, Any], dict[str, bytes]]:
+def _record(recipe: Recipe, folder: Path, static: list[str]) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The recipe as it runs from `folder`, and the series that must be copied there for that."""
-    document = {key: value for key, value in recipe.document.items() if key not in ("base", "omit")}
+    document = {key: value for key, value in recipe.document.items() if key not in _UNRECORDED}
     moved = Recipe(folder / RECORD, copy.deepcopy(document) | {"kappa": recipe.kappa})
     names = {(recipe.base / file).resolve(): file for file in static}
     series: dict[str, bytes] = {}
@@ -160,8 +181,6 @@ def _record(
         path = (recipe.folder / source["file"]).resolve()
         if path not in names and path.is_relative_to(folder.resolve()):
             names[path] = path.relative_to(folder.resolve()).as_posix()
-            if names[path] in replaced:
-                raise error("the recipe reads this file, and its output would replace it", str(path))
         elif path not in names:
             name = f"series/{path.name}"
             names[path] = f"series/{len(series)}/{path.name}" if name in series else name

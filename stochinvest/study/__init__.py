@@ -8,7 +8,7 @@ from stochinvest.study.cache import Cache
 from stochinvest.study.comparison import Comparison, Run, compare
 from stochinvest.study.design import Design, Study, Sweep, prepare
 from stochinvest.study.out_of_sample import Sampling
-from stochinvest.study.report import write_comparison
+from stochinvest.study.report import comparison_paths, write_comparison
 from stochinvest.study.table import comparison_text
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Study",
     "Sweep",
     "compare",
+    "comparison_paths",
     "comparison_text",
     "prepare",
     "write_comparison",

@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 _WRITTEN = f"{CACHE}/written.json"
 
 
+def comparison_paths(out: Path) -> list[Path]:
+    """The files that every comparison writes."""
+    names = "comparison.csv", "columns.csv", "report.html"
+    return [out] if is_workbook(out) else [out / name for name in names]
+
+
 def write_comparison(comparison: Comparison, path: Path) -> None:
     """A workbook if the name ends in `.xlsx`, and otherwise a folder."""
     found = quantities(comparison)

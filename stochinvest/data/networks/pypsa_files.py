@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from stochinvest.core.errors import error, label_hint
+from stochinvest.core.inputs import note_inputs
 from stochinvest.data.delimited import read_delimited
 from stochinvest.data.networks.network import Floats
 from stochinvest.data.text import excerpt, not_found
@@ -144,6 +145,7 @@ def open_export(path: Path) -> Iterator[Export]:
     if importlib.util.find_spec("pypsa") is None:
         hint = "run `pip install pypsa`, or import the folder that `export_to_csv_folder` writes"
         raise error("reading this file takes PyPSA, which is not installed", str(path), hint)
+    note_inputs(path)
     with tempfile.TemporaryDirectory() as folder:
         _export(path, Path(folder))
         yield Export(Path(folder), path)
