@@ -18,7 +18,7 @@ _LONGEST_STEP = 1024.0
 
 
 def has_certificate(solver: Any, matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool:
-    """Whether the LP that HiGHS has just called infeasible is proven so, by crossed limits or its dual ray."""
+    """Whether an LP that HiGHS has just called infeasible is proven so, by crossed limits or its ray."""
     if (lower - upper > tolerances.ROUNDING * np.abs(lower)).any():
         return True
     if not matrix.nnz:

@@ -111,9 +111,7 @@ class Conditions:
             for variable in _variables(inner):
                 multiplier = self.columns.numbers(self.multipliers[level][inner, variable])
                 lagrangian += _times(slopes.take(self.columns.numbers(variable)), multiplier, 1)
-        is_chosen = np.zeros(self.columns.size, dtype=bool)
-        for variable in _variables(level):
-            is_chosen[self.columns.slices[variable]] = True
+        is_chosen = self.columns.mask(_variables(level))
         from_rows = (slope.take(is_chosen[slope.rows]) for part in lagrangian for slope, _ in _slopes(part))
         reduced_costs = self._rows_of([*self._objective_slopes(level), *from_rows])
         # Prices are those of the LP that is left once the whole variables are given (O'Neill and others,

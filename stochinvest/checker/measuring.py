@@ -69,7 +69,7 @@ class Point:
     def measure(self, rows: Polynomials) -> Measure:
         row, terms, lost, columns = _terms(rows, self.values, self.values, 0)
         values, sizes = sums(row, terms, lost, rows.height)
-        errors = _terms(rows, self.values, self._errors, 1)
+        errors = _terms(rows, self.values, self.rounding_errors, 1)
         rounding = ROUNDING * sizes + np.bincount(errors[0], np.abs(errors[1]), rows.height)
         # Constants and whole numbers are exact.
         is_inexact = (columns >= 0) & ~np.append(self.is_whole, False)[columns]
@@ -89,7 +89,7 @@ class Point:
             yield Measure(values, np.zeros(rows.height), TIE * sizes)
 
     @cached_property
-    def _errors(self) -> Floats:
+    def rounding_errors(self) -> Floats:
         """The rounding error that each value may carry.
 
         It is in proportion to the largest term of a row that the value is in, but never to more than the

@@ -17,6 +17,7 @@ _COMMANDS = {
     "check": "check",
     "compile": "compile",
     "solve": "solve",
+    "verify": "verify",
     "audit": "audit",
     "scenarios": "scenarios",
     "compare": "compare",

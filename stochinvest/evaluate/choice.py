@@ -97,7 +97,7 @@ class Choice:
         return program, solution, is_continuous or solution.point is None or self._rows_hold(solution.point)
 
     def check_outcomes_exist(self, deadline: Deadline) -> None:
-        """The followers have responded. So only the leader's own rows can rule a plan out, never their faces."""
+        """The followers have responded, so only the leader's rows can rule a plan out, never their faces."""
         program = self.program
         faces = program.only_rows(np.arange(self.structure.master.rows.height, program.rows.height))
         of_followers = np.flatnonzero(faces.rows.reads(np.arange(program.width) >= len(self.x)))

@@ -9,26 +9,25 @@ from stochinvest.algebra.model import Level
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.interface import Effort
 from stochinvest.checker.claims import Findings
-from stochinvest.checker.conditions import Conditions
 from stochinvest.checker.measuring import Point
 from stochinvest.core import tolerances
-from stochinvest.numeric.arrays import Floats, Ints
+from stochinvest.numeric.arrays import Ints
 from stochinvest.numeric.builder import OBJECTIVE, Builder
 from stochinvest.numeric.program import Program
 
 _EXACTLY = Effort(tolerance=tolerances.TIGHT)
 
 
-def with_multipliers(written: Conditions, values: Floats) -> Point:
-    """`values` has the variables and duals. Where no multipliers fit them, the nearest are taken."""
-    values = np.pad(values, (0, written.columns.size - len(values)))
-    for level, multipliers in written.multipliers.items():
-        if multipliers:
-            columns = np.concatenate(list(map(written.columns.numbers, multipliers.values())))
-            system = _system(Point(written, values), level, columns)
-            found = solve_program(system, _EXACTLY).point
-            found = solve_program(_elastic(system), _EXACTLY).point if found is None else found
-            values[columns] = 0 if found is None else found[: len(columns)]
+def with_multipliers(point: Point, level: Level) -> Point:
+    """The point has those of the levels inside. Where none fit its duals, the nearest are taken."""
+    written, values = point.conditions, point.values.copy()
+    columns = np.flatnonzero(written.columns.mask(written.multipliers[level].values()))
+    if not len(columns):
+        return point
+    system = _system(point, level, columns)
+    found = solve_program(system, _EXACTLY).point
+    found = solve_program(_elastic(system), _EXACTLY).point if found is None else found
+    values[columns] = 0 if found is None else found[: len(columns)]
     return Point(written, values)
 
 

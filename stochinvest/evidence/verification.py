@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from stochinvest.core import tolerances
 from stochinvest.evaluate.evaluator import Evaluation
 from stochinvest.evidence.commitments import better_commitment
 from stochinvest.evidence.multipliers import with_multipliers
+from stochinvest.evidence.polishing import polished
 from stochinvest.evidence.rays import find_ray
 from stochinvest.ground.binding import with_values
 from stochinvest.ground.store import Store
@@ -68,7 +70,22 @@ def _solution(written: Conditions, bilevel: Bilevel, plan: Evaluation) -> Point:
     if plan.point is None:
         state = f"the plan is {plan.state} when the levels are solved directly"
         raise Unverified(plan.doubt.reason if plan.doubt else state)
-    point = with_multipliers(written, plan.point)
-    if fault := solution_fault(point) or better_commitment(bilevel, plan.point):
+    values = np.pad(plan.point, (0, written.columns.size - len(plan.point)))
+    point = functools.reduce(with_multipliers, written.model.all_levels, Point(written, values))
+    if fault := solution_fault(point):
+        point = _polished_from_inside(Point(written, values), bilevel)
+        fault = solution_fault(point)
+    if fault := fault or better_commitment(bilevel, point.values):
         raise Unverified(fault)
     return point
+
+
+def _polished_from_inside(point: Point, bilevel: Bilevel) -> Point:
+    """An outer level's multipliers depend on which inner limits bind, so those are settled first."""
+    written, is_held = point.conditions, np.zeros(len(point.values), dtype=bool)
+    is_held[: bilevel.own] = bilevel.leader.is_fixed[: bilevel.own]
+    conditions = list(written.feasibility)
+    for level, optimality in written.optimality.items():
+        conditions += optimality
+        point = polished(with_multipliers(point, level), conditions, is_held)
+    return polished(point, conditions, is_held)

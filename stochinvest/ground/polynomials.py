@@ -14,7 +14,7 @@ from stochinvest.core import limits
 from stochinvest.core.errors import error
 from stochinvest.ground.keys import element_name
 from stochinvest.ground.store import Store
-from stochinvest.numeric.arrays import Floats, Ints
+from stochinvest.numeric.arrays import Bools, Floats, Ints
 from stochinvest.numeric.polynomials import Monomials, Polynomials
 
 _Family = TypeVar("_Family", bound=Declaration)
@@ -37,6 +37,12 @@ class Layout(Generic[_Family]):
 
     def numbers(self, family: _Family) -> Ints:
         return np.arange(self.slices[family].start, self.slices[family].stop)
+
+    def mask(self, families: Iterable[_Family]) -> Bools:
+        marked = np.zeros(self.size, dtype=bool)
+        for family in families:
+            marked[self.slices[family]] = True
+        return marked
 
     def split(self, values: Floats) -> dict[_Family, Floats]:
         return {family: values[place] for family, place in self.slices.items()}

@@ -31,7 +31,8 @@ from stochinvest.methods.interface import Context, Method
 from stochinvest.methods.problem import Problem
 from stochinvest.methods.standing import reaches
 from stochinvest.methods.widening import Widening
-from stochinvest.numeric.arrays import Floats, common_ratio
+from stochinvest.numeric.arrays import Floats, Ints, common_ratio
+from stochinvest.numeric.bilevel import Bilevel
 from stochinvest.numeric.builder import OBJECTIVE, Builder
 from stochinvest.numeric.kkt import dual_objectives, kkt_conditions, primal_objectives
 from stochinvest.numeric.polynomials import Monomials, Polynomials
@@ -187,7 +188,8 @@ class _Opposed(Widening):
         for part in self._terms:
             if part.degree == 2:
                 duals = part.columns[:, 1]
-                _add_products(builder, part, widening * self._sizes[duals], -program.sign)
+                sizes, constraints = widening * self._sizes[duals], _constraints(self.problem.bilevel)[duals]
+                _add_products(builder, part, sizes, constraints, -program.sign)
             else:
                 builder.add(OBJECTIVE, part.coefficients, *part.columns.T)
         return builder.build(), listed(self.problem, duals, widening * self._sizes[duals], Origin.ESTIMATED)
@@ -209,11 +211,23 @@ class _Opposed(Widening):
         return iter(())
 
 
-def _add_products(builder: Builder, terms: Monomials, sizes: Floats, direction: int) -> None:
+def _constraints(bilevel: Bilevel) -> Ints:
+    """For each dual, a number that it shares only with the dual of its constraint's other side."""
+    numbers = np.full(bilevel.leader.width, -1)
+    for instance in bilevel.instances:
+        (stage,) = instance.stages
+        for places in (stage.duals.lower, stage.duals.upper):
+            numbers[instance.columns[places[places >= 0]]] = stage.activities[places >= 0]
+    return numbers
+
+
+def _add_products(
+    builder: Builder, terms: Monomials, sizes: Floats, constraints: Ints, direction: int
+) -> None:
     """A column for each binary × factor, held on the side that the objective pushes it to (McCormick, 1976).
 
-    The duals that one binary multiplies by the same number make one factor. Their sum is bounded by the sum
-    of their bounds.
+    The duals that one binary multiplies by the same number make one factor, whose bound is the sum of theirs.
+    The two sides of a constraint count once, since at most one of their duals need be non-zero.
     """
     binaries, duals = terms.columns.T
     signs = np.where(builder.upper[duals] <= 0, -1, 1)
@@ -221,7 +235,8 @@ def _add_products(builder: Builder, terms: Monomials, sizes: Floats, direction: 
     keys = np.column_stack([binaries, signs * terms.coefficients, sizes, np.where(is_free, duals, -1)])
     _, first, factor = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     weights, binaries, factor = (signs * terms.coefficients)[first], binaries[first], factor.ravel()
-    upper, push = np.bincount(factor, sizes), np.sign(direction * weights)
+    distinct = np.unique(np.column_stack([factor, constraints]), axis=0, return_index=True)[1]
+    upper, push = np.bincount(factor[distinct], sizes[distinct]), np.sign(direction * weights)
     lower = -upper * is_free[first]
     far, near = np.where(push > 0, upper, lower), np.where(push > 0, lower, upper)
     products = builder.columns(-np.inf, np.inf, len(first))

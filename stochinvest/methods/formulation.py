@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from stochinvest.algebra.terms import difference, let_terms, variable_of
 from stochinvest.ground.levels import NamedBilevel
 from stochinvest.ground.program import ground_program, level_columns
@@ -31,9 +29,9 @@ def simplest_bilevel(derivation: Derivation, named: NamedBilevel) -> Bilevel:
         program = replace(
             ground_program(leader, named.store, columns).program, lower=program.lower, upper=program.upper
         )
-    # The terms of what the presolve holds at 0 go with it.
-    is_zero = program.is_fixed & (program.lower == 0) & (np.arange(program.width) >= bilevel.own)
+    # The terms of a limit that the presolve has removed go with it.
+    is_zero = program.is_fixed & named.leader.columns.mask(v for v in columns if v.is_dual)
     if is_zero.any():
-        objective, rows = (part.fixed(is_zero, 0.0 * is_zero) for part in (program.objective, program.rows))
+        objective, rows = (part.fixed(is_zero, program.lower) for part in (program.objective, program.rows))
         program = replace(program, objective=objective, rows=rows)
     return replace(bilevel, leader=program)

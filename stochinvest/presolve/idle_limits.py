@@ -50,7 +50,7 @@ def far_rows(matrix: sp.csr_array, constants: Floats, is_whole: Bools, usual: fl
 def near_limits(
     feasible: Polyhedron, rows: Ints, is_whole: Bools, is_chosen: Bools, usual: float
 ) -> NearLimits:
-    """For as many of the polyhedron's far `rows` as can be proven. `is_chosen` marks the chooser's columns."""
+    """For as many of the far `rows` as can be proven. `is_chosen` marks the chooser's columns."""
     if (tight := feasible.tightened()) is None:
         return NearLimits.none()
     constants, forms = -feasible.floor[rows], feasible.matrix[rows].tocoo()

@@ -76,7 +76,7 @@ class _Chooser:
         self._starts = np.cumsum([0, *(condition.rows.height for condition in self.conditions)])
         self.height = int(self._starts[-1])
         self._inner = list(level.inside_out())[:-1] if level else []
-        self._is_whole = _marked(written, [v for v in written.columns.slices if v.is_discrete])
+        self._is_whole = written.columns.mask([v for v in written.columns.slices if v.is_discrete])
         self.usual = max(self._usual_size(), least_usual)
         far = [self._far_rows(condition) for condition in self.conditions]
         self.has_far_constant, has_switch = np.hstack([np.empty((2, 0), dtype=bool), *far])
@@ -113,7 +113,7 @@ class _Chooser:
         floor = np.concatenate([np.where(rows.are_linear, -rows.constant, -np.inf) for rows in sides])
         feasible = Polyhedron(sp.vstack([rows.linear for rows in sides], format="csr"), floor, lower, upper)
         owners = [self._level or self._written.model, *self._inner]
-        is_chosen = _marked(self._written, [v for owner in owners for v in owner.variables])
+        is_chosen = self._written.columns.mask([v for owner in owners for v in owner.variables])
         return near_limits(
             feasible, self._candidates, self._is_whole, is_chosen & ~self._is_whole, self.usual
         )
@@ -152,26 +152,17 @@ def _pins(written: Conditions, ignored: dict[_Chooser, Bools], lower: Floats, up
     felt = [rows for kept in in_levels for rows in kept]
     for level in model.all_levels:
         felt.append(ground_terms([(level.domain, let_terms(level.objective.value))], columns, store))
-    is_free = (lower < upper) & _marked(
-        written, [v for v in columns.slices if not (v.is_discrete or v.is_dual)]
-    )
-    is_free &= ~_marked(written, [variable_of(assumption.target) for assumption in model.assumptions])
+    is_free = (lower < upper) & columns.mask([v for v in columns.slices if not (v.is_discrete or v.is_dual)])
+    is_free &= ~written.columns.mask([variable_of(assumption.target) for assumption in model.assumptions])
     # What one player's objective reads may matter to another's choice, even if it leaves both values alone.
     for players in filter(None, (model.players, *(level.players for level in model.all_levels))):
         is_free &= ~_read_by([losses(players, columns, store)], columns.size)
-    is_leaders, reaches_levels = _marked(written, model.variables), _read_by(felt, columns.size)
+    is_leaders, reaches_levels = written.columns.mask(model.variables), _read_by(felt, columns.size)
     of_leader = [*in_leader, written.objective]
     return np.append(
         columns_to_pin(of_leader, is_free & is_leaders & ~reaches_levels),
         columns_to_pin([*felt, *of_leader], is_free & ~is_leaders),
     )
-
-
-def _marked(written: Conditions, variables: Sequence[Variable]) -> Bools:
-    marks = np.zeros(written.columns.size, dtype=bool)
-    for variable in variables:
-        marks[written.columns.slices[variable]] = True
-    return marks
 
 
 def _read_by(blocks: Sequence[Polynomials], width: int) -> Bools:

@@ -32,7 +32,7 @@ class Polyhedron:
     upper: Floats
 
     def tightened(self) -> Polyhedron | None:
-        """With the bounds that each row implies, given the others (Savelsbergh, 1994). None if it is empty."""
+        """With the bounds that the rows imply (Savelsbergh, 1994). None if it is empty."""
         entries, height = self.matrix.tocoo(), len(self.floor)
         rows, columns, rises = entries.row, entries.col, entries.data > 0
         lower, upper = self.lower, self.upper

@@ -19,7 +19,7 @@ from stochinvest.numeric.arrays import Floats
 def with_limits(
     model: Model, store: Store, changes: Mapping[Constraint, tuple[Floats, Floats]]
 ) -> tuple[Model, Store]:
-    """A change has each entry's new right-hand side, and a factor for the coefficient of its whole variable."""
+    """A change has each entry's new right-hand side, and a factor for its whole variable's coefficient."""
     if not changes:
         return model, store
     names, store = Names(declared.name for declared in model.declarations()), store.fork()

@@ -25,13 +25,22 @@ def save_result(outcome: Outcome, path: Path) -> None:
     if is_workbook(path):
         from stochinvest.results.workbook import write_workbook
 
-        write_workbook(path, _summary(outcome), result_tables(outcome))
+        settings = Table(
+            "settings", ["name", "value"], list(_settings(outcome).items()), "Overridden parameters"
+        )
+        write_workbook(path, _summary(outcome), [*result_tables(outcome), *[settings] * bool(settings.rows)])
         return
     files = csv_files(result_tables(outcome))
     files["report.html"] = result_page(outcome)
-    summary = json.dumps({**outcome.to_dict(), "files": list(files)}, indent=2, ensure_ascii=False)
+    summary = json.dumps(
+        {**outcome.to_dict(), "settings": _settings(outcome), "files": list(files)},
+        indent=2,
+        ensure_ascii=False,
+    )
     files["result.json"] = summary + "\n"
-    replace_files(path, files, "result.json", r"((variables|duals|reports)/\w+|equilibria)\.csv")
+    replace_files(
+        path, files, "result.json", r"((variables|duals|reports|certificate)/\w[\w.]*|equilibria)\.csv"
+    )
 
 
 def replace_files(folder: Path, files: Mapping[str, str | bytes], listing: str, removable: str) -> None:
@@ -44,6 +53,11 @@ def replace_files(folder: Path, files: Mapping[str, str | bytes], listing: str, 
         names = json.loads((folder / listing).read_bytes())["files"]
         earlier = {name for name in names if re.fullmatch(removable, name)}
     write_folder(folder, files, stale=sorted(earlier - set(files)))
+
+
+def _settings(outcome: Outcome) -> dict[str, str]:
+    """As `--set` would take them, so that `verify` can."""
+    return {name: str(value) for name, value in outcome._settings.items()}
 
 
 def _summary(outcome: Outcome) -> Table:

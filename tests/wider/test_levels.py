@@ -183,7 +183,7 @@ def test_verification_catches_a_player_who_could_do_better(monkeypatch):
     result = stochinvest.parse("""set F = {a, b}; var n binary;
         level m { var q[F] >= 0; maximize gain[f in F] over q[f]: (12 - sum(g in F, q[g])) * q[f]; }
         maximize g: n;""").solve()
-    assert result.status == "unknown" and "has a better response" in result.reason
+    assert result.status == "unknown" and "the reduced cost of `q[a]` is 3" in result.reason
 
 
 def test_duals_without_a_level(tmp_path):

@@ -19,7 +19,7 @@ from stochinvest.core.progress import Progress
 from stochinvest.ground.polynomials import Layout, ground_terms
 from stochinvest.ground.program import NamedProgram, ground_program, with_bounds_of
 from stochinvest.ground.store import Store
-from stochinvest.numeric.arrays import Bools, Floats, Ints
+from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.polynomials import Polynomials
 from stochinvest.numeric.program import Program
 from stochinvest.reformulate.derivation import Derivation
@@ -48,16 +48,11 @@ class Bench:
         self.columns = Layout(derivation.result.variables, store)
         chosen = [variable for level in derivation.source.all_levels for variable in level.variables]
         # A level's dual takes its whole variables as given, like the leader's.
-        self.leader = self.mask((*derivation.source.variables, *(v for v in chosen if v.is_discrete)))
-        self.primal = self.mask(chosen)
+        self.leader = self.columns.mask((*derivation.source.variables, *(v for v in chosen if v.is_discrete)))
+        self.primal = self.columns.mask(chosen)
 
     def numbers(self, variables: Iterable[Variable]) -> Ints:
         return np.concatenate([np.empty(0, dtype=np.int64), *map(self.columns.numbers, variables)])
-
-    def mask(self, variables: Iterable[Variable]) -> Bools:
-        marked = np.zeros(self.columns.size, dtype=bool)
-        marked[self.numbers(variables)] = True
-        return marked
 
     def rows(self, families: Iterable[tuple[Domain, Expr]]) -> Polynomials:
         return ground_terms(((d, expand(expr, d)) for d, expr in families), self.columns, self.store)

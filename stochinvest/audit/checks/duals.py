@@ -89,7 +89,7 @@ class DualChecks:
             sample.point,
             (row.dual for row in self._step.lp.rows if _holds_optimum(row.constraint)),
         )
-        spared = spared | self._bench.mask(unpaired)
+        spared = spared | self._bench.columns.mask(unpaired)
         for pairs, columns in ((self._primal, self._dual_columns), (self._dual.rows, self._primal_columns)):
             rows = pairs.fixed(self._bench.leader, point)
             gaps, sizes = np.abs(rows(point)), rows.magnitudes(point)

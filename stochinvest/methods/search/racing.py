@@ -83,7 +83,8 @@ class Race:
             if finalists := [runner for runner in self._runners if runner.is_finalist]:
                 yield [self._evaluate(max(finalists, key=lambda runner: runner.bound))]
             elif tasks:
-                yield self._probe(tasks)
+                self._probe(tasks)
+                yield []
             elif not has_more:
                 return
 
@@ -138,25 +139,21 @@ class Race:
                 room -= 1
         return tasks
 
-    def _probe(self, tasks: dict[int, list[_Runner]]) -> list[Evaluation]:
-        """Returns the plans under which a follower cannot clear, as it cannot under the smaller one."""
+    def _probe(self, tasks: dict[int, list[_Runner]]) -> None:
+        """Where a follower cannot clear under the smaller plan, the plan itself is evaluated."""
         for runners in tasks.values():
             runners[:] = [runners[i] for i in snake_order(np.array([runner.key for runner in runners]))]
         smaller = {runner: (1 - tolerances.PROBE) * runner.x for runner in self._runners}
         plans = {follower: [smaller[runner] for runner in runners] for follower, runners in tasks.items()}
-        failed: dict[_Runner, Evaluation] = {}
         for follower, responses in self._context.evaluator.workers.respond_to(plans, COSTS_ONLY).items():
             for runner, response in zip(tasks[follower], responses, strict=True):
                 runner.is_probed[follower] = True
                 if response.failure:
-                    failure = follower, response.failed_stage, response.failure
-                    failed.setdefault(runner, Evaluation(runner.x, "infeasible", failure=failure))
+                    runner.is_probed[:] = True
                 elif response.is_resolved:
                     assert response.slope is not None
                     earnings = self._cuts.add(follower, smaller[runner], response.cost, response.slope)
                     runner.revenues[follower] = min(runner.revenues[follower], earnings @ runner.x)
-        self._runners = [runner for runner in self._runners if runner not in failed]
-        return list(failed.values())
 
     def _evaluate(self, runner: _Runner) -> Evaluation:
         request, settled = (
