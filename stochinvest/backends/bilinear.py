@@ -14,14 +14,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort, Solution
+from stochinvest.backends.interface import EXACTLY, Solution
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.blocks import block_labels, components
 from stochinvest.numeric.program import Program
 
 _MOST_COLUMNS, _MOST_BASES, _MOST_CORNERS = 60, 20_000, 300
-_EXACTLY = Effort(tolerance=tolerances.TIGHT)
 
 
 def solve_by_corners(program: Program) -> Solution | None:
@@ -104,7 +103,7 @@ def _null_space(matrix: Floats) -> Floats:
 def _best_corner(program: Program, held: Bools, vertices: Floats, rays: Floats) -> Solution | None:
     columns, others = np.flatnonzero(held), np.flatnonzero(~held)
     rest = program.only_rows(np.flatnonzero(~program.rows.reads(held)))
-    solutions = [solve_program(rest.with_fixed(columns, vertex), _EXACTLY) for vertex in vertices]
+    solutions = [solve_program(rest.with_fixed(columns, vertex), EXACTLY) for vertex in vertices]
     best = min(
         solutions, key=lambda found: program.sign * found.value if found.state == "optimal" else -math.inf
     )
@@ -116,11 +115,11 @@ def _best_corner(program: Program, held: Bools, vertices: Floats, rays: Floats) 
         slope = rest.with_fixed(columns, ray).with_cost(
             (there.linear - here.linear).toarray()[0], program.sign
         )
-        steepest = solve_program(slope, _EXACTLY)
+        steepest = solve_program(slope, EXACTLY)
         if steepest.state != "optimal" or steepest.point is None:
             return Solution("unbounded", best.point)
         if (
-            along := solve_program(program.with_fixed(others, steepest.point[others]), _EXACTLY)
+            along := solve_program(program.with_fixed(others, steepest.point[others]), EXACTLY)
         ).state == "unbounded":
             return along
     return best

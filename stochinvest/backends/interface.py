@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from enum import Flag, auto
 from typing import Literal, Protocol, Self
 
+from stochinvest.core import tolerances
 from stochinvest.core.deadline import Deadline
 from stochinvest.numeric.arrays import Floats
 from stochinvest.numeric.program import Program
@@ -68,6 +69,10 @@ class Effort:
     seed: int = 0
     is_lean: bool = False
     is_second_opinion: bool = False
+
+
+# For an answer that is reported as it is.
+EXACTLY = Effort(tolerance=tolerances.TIGHT)
 
 
 @dataclass(frozen=True)

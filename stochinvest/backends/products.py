@@ -9,7 +9,7 @@ import numpy as np
 
 from stochinvest.backends.bilinear import solve_by_corners
 from stochinvest.backends.dispatch import solve_in_blocks, solve_program
-from stochinvest.backends.interface import Effort, Solution, SolverFailure
+from stochinvest.backends.interface import EXACTLY, Solution, SolverFailure
 from stochinvest.backends.quadratic import stationary_near
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
@@ -19,7 +19,6 @@ from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import needed_units
 
 _FIRST_LOOK = 200
-_EXACTLY = Effort(tolerance=tolerances.TIGHT)
 
 
 def solve_exactly(program: Program, deadline: Deadline) -> Solution:
@@ -32,15 +31,15 @@ def solve_exactly(program: Program, deadline: Deadline) -> Solution:
 def _solve_linear(program: Program) -> Solution:
     """HiGHS's LP solver is the more careful one, so it goes first, and checks what its MILP solver finds."""
     whole = np.flatnonzero(program.integer & ~program.is_fixed)
-    relaxed = solve_program(program.relaxed(), _EXACTLY)
+    relaxed = solve_program(program.relaxed(), EXACTLY)
     if not len(whole) or relaxed.state == "infeasible":
         return relaxed
     if relaxed.state == "optimal" and relaxed.point is not None and not (relaxed.point[whole] % 1).any():
         return relaxed
-    found = solve_program(program, _EXACTLY)
+    found = solve_program(program, EXACTLY)
     if found.state != "optimal" or found.point is None:
         return found
-    checked = solve_program(program.with_fixed(whole, found.point[whole]).relaxed(), _EXACTLY)
+    checked = solve_program(program.with_fixed(whole, found.point[whole]).relaxed(), EXACTLY)
     lead = program.sign * (found.value - checked.value)
     if (
         checked.state == "unbounded"
@@ -75,7 +74,7 @@ def _solve_products(program: Program, deadline: Deadline) -> Solution:
             if (polished := _polished(program, corner)) and polished.state == "unbounded":
                 return polished
     for nodes in (_FIRST_LOOK, None):
-        solution = solve_program(tight, replace(_EXACTLY, deadline=deadline, nodes=nodes))
+        solution = solve_program(tight, replace(EXACTLY, deadline=deadline, nodes=nodes))
         if solution.point is not None and solution.state != "unbounded":
             polished = _polished(program, solution.point)
             if polished and (polished.state == "unbounded" or solution.state == "optimal"):
@@ -107,7 +106,7 @@ def _polished(program: Program, point: Floats) -> Solution | None:
     for kept in (slice(1, None), slice(None, -1)):
         held = np.unique(np.concatenate([columns[:, kept].ravel() for columns in program.products]))
         values = np.clip(np.where(program.integer, np.round(point), point), program.lower, program.upper)
-        polished = solve_program(program.with_fixed(held, values[held]), _EXACTLY)
+        polished = solve_program(program.with_fixed(held, values[held]), EXACTLY)
         if polished.state == "unbounded":
             return polished
         if polished.point is not None:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.backends.interface import Backend, Effort, Feature, Solution, SolverFailure
+from stochinvest.backends.interface import EXACTLY, Backend, Effort, Feature, Solution, SolverFailure
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats
 from stochinvest.numeric.builder import Builder
@@ -32,7 +32,7 @@ def finds_infeasible(matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool
     builder, width = Builder(), matrix.shape[1]
     columns = builder.columns(lower[:width], upper[:width])
     builder.add_matrix(builder.rows(lower[width:], upper[width:]), matrix, columns)
-    found = _solve(builder.build(), Effort(tolerance=tolerances.TIGHT))
+    found = _solve(builder.build(), EXACTLY)
     return found is None or found.state == "infeasible"
 
 
@@ -145,7 +145,7 @@ def _subscribe(scip: Any, effort: Effort, standing: Callable[..., Solution]) -> 
 def _optimize(scip: Any) -> None:
     # SCIP's derivatives number every thread that has ever used them, and crash after some dozens.
     if threading.current_thread() is threading.main_thread():
-        with _no_native_errors():
+        with no_native_errors():
             scip.optimizeNogil()
     else:
         _shared_thread().submit(scip.optimizeNogil).result()
@@ -157,7 +157,7 @@ def _shared_thread() -> ThreadPoolExecutor:
 
 
 @contextmanager
-def _no_native_errors() -> Iterator[None]:
+def no_native_errors() -> Iterator[None]:
     """SCIP's LP solver writes to standard error whatever its settings. Other threads must not be silenced."""
     if any(not thread.daemon for thread in threading.enumerate() if thread is not threading.current_thread()):
         yield

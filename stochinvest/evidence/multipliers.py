@@ -7,15 +7,12 @@ import scipy.sparse as sp
 
 from stochinvest.algebra.model import Level
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort
+from stochinvest.backends.interface import EXACTLY
 from stochinvest.checker.claims import Findings
 from stochinvest.checker.measuring import Point
-from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Ints
 from stochinvest.numeric.builder import OBJECTIVE, Builder
 from stochinvest.numeric.program import Program
-
-_EXACTLY = Effort(tolerance=tolerances.TIGHT)
 
 
 def with_multipliers(point: Point, level: Level) -> Point:
@@ -25,8 +22,8 @@ def with_multipliers(point: Point, level: Level) -> Point:
     if not len(columns):
         return point
     system = _system(point, level, columns)
-    found = solve_program(system, _EXACTLY).point
-    found = solve_program(_elastic(system), _EXACTLY).point if found is None else found
+    found = solve_program(system, EXACTLY).point
+    found = solve_program(_elastic(system), EXACTLY).point if found is None else found
     values[columns] = 0 if found is None else found[: len(columns)]
     return Point(written, values)
 

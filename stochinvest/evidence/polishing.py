@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort
+from stochinvest.backends.interface import EXACTLY
 from stochinvest.checker.claims import Findings
 from stochinvest.checker.conditions import Condition
 from stochinvest.checker.measuring import ROUNDING, Point
@@ -43,7 +43,7 @@ def polished(point: Point, conditions: Sequence[Condition], is_held: Bools) -> P
         for side, move in zip((1, -1), moves, strict=True):
             builder.add_matrix(limits, side * slopes[np.flatnonzero(rows)][:, columns], move)
             builder.add(OBJECTIVE, 1 / reach[columns], move)
-        if (found := solve_program(builder.build(), Effort(tolerance=tolerances.TIGHT)).point) is not None:
+        if (found := solve_program(builder.build(), EXACTLY).point) is not None:
             values = point.values.copy()
             values[columns] += found[moves[0]] - found[moves[1]]
             values *= np.abs(values) > tolerances.VERIFIED * np.abs(point.values)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort, Failure, SolverFailure
+from stochinvest.backends.interface import EXACTLY, Failure, SolverFailure
 from stochinvest.core import tolerances
 from stochinvest.followers.clearing import Follower, Request, Response, Segment
 from stochinvest.followers.conditions import (
@@ -32,7 +32,6 @@ from stochinvest.numeric.program import Program
 
 # Past this many, the optimal commitments are not listed but described by their conditions.
 _MOST_LISTED = 16
-_EXACTLY = Effort(tolerance=tolerances.TIGHT)
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class CommitmentClearing:
 
     def _ties(self, x: Floats) -> _Ties | Failure:
         program = follower_program(self.follower.instance.stages[0], x)
-        best = solve_program(program, _EXACTLY)
+        best = solve_program(program, EXACTLY)
         if best.state == "infeasible" or best.state == "unbounded":
             return best.state
         if best.point is None:
@@ -93,7 +92,7 @@ class CommitmentClearing:
             window = np.array([min(costs.values(), default=np.inf) + leeway])
             if point is None:
                 point = solve_program(
-                    part.with_rows(program.objective, np.array([-np.inf]), window), _EXACTLY
+                    part.with_rows(program.objective, np.array([-np.inf]), window), EXACTLY
                 ).point
             if point is not None:
                 clearing = self._committed(point, program.integer)

@@ -9,10 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort
+from stochinvest.backends.interface import EXACTLY
 from stochinvest.backends.pairs import piece
 from stochinvest.backends.quadratic import stationary_near
-from stochinvest.core import tolerances
 from stochinvest.evaluate.evaluator import Evaluation
 from stochinvest.methods.findings import Bound
 from stochinvest.methods.interface import Context
@@ -28,7 +27,7 @@ def evaluate_near(program: Program, point: Floats, claimed: Bound, context: Cont
     """A solver's plan may lie a hair on the wrong side of a step in prices. A vertex does not."""
     part = piece(program, point)
     linear = _linearized(part, point, context.evaluator.structure.own)
-    vertex = solve_program(linear, Effort(tolerance=tolerances.TIGHT)).point
+    vertex = solve_program(linear, EXACTLY).point
     tried: list[Evaluation] = []
     exact = stationary_near(part, point)
     for candidate in (

@@ -14,6 +14,7 @@ from stochinvest.algebra.model import Constraint, Variable
 from stochinvest.algebra.terms import expand, let_terms
 from stochinvest.backends.dispatch import solve_in_blocks
 from stochinvest.backends.interface import Solution
+from stochinvest.backends.scip import no_native_errors
 from stochinvest.core.processes import cores
 from stochinvest.core.progress import Progress
 from stochinvest.ground.polynomials import Layout, ground_terms
@@ -81,10 +82,11 @@ class Bench:
                 yield result
 
         self._report(Progress(doing))
-        try:
-            return solve_in_blocks(program, solve, each)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        with no_native_errors():
+            try:
+                return solve_in_blocks(program, solve, each)
+            finally:
+                pool.shutdown(cancel_futures=True)
 
 
 def summed(rows: Polynomials) -> Floats:

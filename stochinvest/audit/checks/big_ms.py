@@ -8,6 +8,7 @@ little of them. A big-M fails only if there is none.
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -29,6 +30,7 @@ from stochinvest.numeric.blocks import block_labels, without_fixed
 from stochinvest.numeric.polynomials import linear_rows
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import cost_scale
+from stochinvest.reformulate.derivation import Origin
 
 _EXCESS_COST = 1000.0
 # How far below its best the leader's objective may be. Too little room can make the solver fail.
@@ -202,9 +204,16 @@ class LinearChecks:
             if shares[at] > _WHOLE:
                 usage.holds = False
                 name = element(param.name, param.domain, at - place.start, self._bench.store)
-                self.big_ms.fail(
-                    sample.number, f"{name} is {self._limits[at]:.6g} where {values[at]:.6g} is needed"
-                )
+                fault = f"{name} is {self._limits[at]:.6g} where {values[at]:.6g} is needed"
+                self.big_ms.fail(sample.number, fault + self._remedy(usage, shares[at]))
+
+    def _remedy(self, usage: Usage, share: float) -> str:
+        """An estimate grows at least in proportion to the margin."""
+        margin = self._bench.derivation.margin
+        if margin is None or usage.big_m.origin is not Origin.ESTIMATED:
+            return ""
+        enough = 10 ** math.ceil(math.log10(share * self._bench.store.values[margin][0]))
+        return f"; audit and compile with `--set {margin.name}={enough:g}`"
 
     def _check_products(self, sample: Sample, point: Floats) -> None:
         """Where the big-Ms hold, the exact products satisfy the rows that stand in for them."""

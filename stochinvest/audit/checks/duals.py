@@ -12,6 +12,7 @@ from stochinvest.algebra.model import Constraint, Rule
 from stochinvest.audit.checks.bench import Bench, Sample, summed
 from stochinvest.audit.checks.findings import TOLERANCE, Finding, element
 from stochinvest.backends.dispatch import solve_program
+from stochinvest.backends.interface import EXACTLY
 from stochinvest.core import tolerances
 from stochinvest.ground.objectives import gradient
 from stochinvest.ground.polynomials import Layout
@@ -47,7 +48,7 @@ class DualChecks:
         program = replace(self._dual, objective=goal, sign=-level.objective.sign)
         program = program.with_fixed(np.flatnonzero(known), point[known])
         doing = f"plan {sample.number}: the dual of {level.name}"
-        answer = self._bench.solve(program, lambda part, _: solve_program(part), doing)
+        answer = self._bench.solve(program, lambda part, _: solve_program(part, EXACTLY), doing)
         if answer.state != "optimal" or answer.point is None:
             self.optimum.fail(sample.number, f"the dual is {answer.state}, though the primal has an optimum")
             return False

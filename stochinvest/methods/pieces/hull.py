@@ -16,8 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort
-from stochinvest.core import tolerances
+from stochinvest.backends.interface import EXACTLY
 from stochinvest.evaluate.evaluator import Evaluation
 from stochinvest.evaluate.plan_space import add_limits
 from stochinvest.evaluate.readings import Reading
@@ -105,7 +104,7 @@ def evaluate_in(
         inside = replace(
             program, lower=np.where(np.arange(program.width) < leader.width, program.lower, step)
         )
-        found = solve_program(inside, Effort(tolerance=tolerances.TIGHT)).point
+        found = solve_program(inside, EXACTLY).point
         if found is not None or not step:
             (plan,) = context.evaluate([point if found is None else found])
             yield plan

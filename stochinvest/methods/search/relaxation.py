@@ -8,7 +8,7 @@ from stochinvest.backends import highs
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.evidence import has_certificate
 from stochinvest.backends.highs import Status
-from stochinvest.backends.interface import Effort, SolverFailure
+from stochinvest.backends.interface import EXACTLY, SolverFailure
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
 from stochinvest.evaluate.plan_space import own_program
@@ -107,7 +107,7 @@ class Relaxation:
     def best_in(self, box: Floats) -> Floats | None:
         """The plan in the box with the greatest own gain."""
         program = self.program.with_rows(linear_rows(self.keys), box[0], box[1])
-        return solve_program(program, Effort(tolerance=tolerances.TIGHT)).point
+        return solve_program(program, EXACTLY).point
 
     def at(self, key: Floats) -> Floats | None:
         """The best plan with this key."""
