@@ -1,0 +1,1 @@
+"""Changes to a model that keep its meaning, and so must keep its status and value."""
