@@ -15,12 +15,17 @@ MONEY = [mpq(1, 1000), 1, 1, 1000, 10**6, 10**9, 10**12]
 
 @dataclass
 class Tier:
-    """An LP in non-negative variables. `upper` has each one's bound or None; `rows` are by dual's name."""
+    """An LP in non-negative variables. `upper` has each one's bound or None; `rows` are by dual's name.
+
+    The rows may also have `free` variables. Each comes with a polynomial in a non-negative variable, which
+    can take its place with no effect on the other variables or on the duals.
+    """
 
     upper: dict
     rows: dict
     cost: dict
     sense: int = 1
+    free: dict = field(default_factory=dict)
 
 
 @dataclass
@@ -29,7 +34,8 @@ class Model:
 
     A follower is a list of tiers, innermost first. `top` has each decision's upper bound. The variable
     `claim`, if there are `claim_limits`, is a helper between 0 and each of them. `lets` are named
-    polynomials, and `revenues` says which of them pay a variable all its prices.
+    polynomials, and `revenues` says which of them pay a variable all its prices. Each of `squares` adds a
+    weight times the square of a polynomial to the gain. No dual need exceed `largest_dual`, if known.
     """
 
     top: dict
@@ -41,6 +47,8 @@ class Model:
     claim_limits: list = field(default_factory=list)
     gain: dict = field(default_factory=dict)
     sense: int = -1
+    squares: list = field(default_factory=list)
+    largest_dual: object = None
 
     def text(self):
         lines = [f"var {x} {'integer' * (x in self.whole)} >= 0, <= {top};" for x, top in self.top.items()]
@@ -50,6 +58,7 @@ class Model:
                 body = [
                     f"var {y} >= 0{'' if u is None else f', <= {_text(u)}'};" for y, u in tier.upper.items()
                 ]
+                body += [f"var {y};" for y in tier.free]
                 for dual, (row, relation) in tier.rows.items():
                     left = {key: value for key, value in row.items() if key and key[0] not in self.top}
                     right = poly(left, times(-1, row))
@@ -62,7 +71,10 @@ class Model:
         lines += ["var claim >= 0;"] * bool(self.claim_limits)
         lines += [f"cover{i}: claim <= {_text(limit)};" for i, limit in enumerate(self.claim_limits)]
         gain = poly(self.gain, (bool(self.claim_limits) + 0, "claim"))
-        return "\n".join([*lines, f"{_SENSE[self.sense]} goal: {_text(times(-self.sense, gain))};"])
+        goal = _text(times(-self.sense, gain))
+        for weight, base in self.squares:
+            goal += f" + {_text(poly((-self.sense * weight,)))} * ({_text(base)})^2"
+        return "\n".join([*lines, f"{_SENSE[self.sense]} goal: {goal};"])
 
 
 _SENSE = {1: "minimize", -1: "maximize"}
@@ -75,8 +87,11 @@ def _text(polynomial):
     return " + ".join(" * ".join([number(value), *names]) for names, value in polynomial.items()) or "0"
 
 
-def random_model(seed, *, continuous=False):
-    """With `continuous`, some decisions are, every follower has one tier, and the only product is revenue."""
+def random_model(seed, *, continuous=False, follower=None):
+    """With `continuous`, some decisions are, every follower has one tier, and the only product is revenue.
+
+    `follower` draws each follower, in place of the usual kinds.
+    """
     rng = random.Random(seed)
     top = {"x0": rng.choice([1, 1, 2]), "x1": rng.choice([1, 2])}
     model = Model(
@@ -92,7 +107,7 @@ def random_model(seed, *, continuous=False):
     model.gain = poly(*((money * rng.choice([0, -1, -20, -100, -400, mpq(-12345, 10), 30]), x) for x in top))
     aim = rng.choice(["revenue"] * 4 + ["linear", "linear", "welfare", "damage"] + ["any"] * (not continuous))
     for number in range(rng.choice([1, 1, 2])):
-        draw = _market if rng.random() < 0.7 else _general
+        draw = follower or (_market if rng.random() < 0.7 else _general)
         tiers = draw(rng, number, price_unit, moves_limits=not (continuous and aim == "revenue"))
         if not continuous and rng.random() < 0.15:
             tiers.append(_around(rng, tiers[0], number, price_unit))

@@ -2,20 +2,25 @@
 
 import itertools
 import math
+from dataclasses import replace
 
-from exact.rational import maximize, minimize, poly, substitute, times
+from exact.quadratic import TooHard, greatest_quadratic
+from exact.rational import maximize, minimize, poly, product, substitute, times
 
 _SIDES = {">=": [1], "<=": [-1], "==": [1, -1]}
-
-
-class TooHard(Exception):
-    """The model has a product of two things that both vary, in a place where corners are not enough."""
 
 
 def plan_values(model):
     """Every whole plan's best and worst gain."""
     plans = itertools.product(*(range(top + 1) for top in model.top.values()))
     return {x: value_at(model, dict(zip(model.top, x, strict=True))) for x in plans}
+
+
+def _non_negative(tier):
+    """The same LP with no free variable."""
+    rows = {dual: (substitute(row, tier.free), relation) for dual, (row, relation) in tier.rows.items()}
+    upper = tier.upper | {y: None for y, stand_in in tier.free.items() if stand_in}
+    return replace(tier, upper=upper, rows=rows, free={})
 
 
 def _inequalities(tier):
@@ -45,7 +50,7 @@ def value_at(model, x):
     primal, dual, prices = [], [], {}
     for tiers in model.followers:
         rows, variables = {}, []
-        for depth, tier in enumerate(tiers):
+        for depth, tier in enumerate(map(_non_negative, tiers)):
             own, duals = _inequalities(tier)
             rows = {f"{name}@{depth}": row for name, row in rows.items()}
             rows |= {name: substitute(row, x) for name, row in own.items()}
@@ -72,15 +77,18 @@ def value_at(model, x):
     rules = [(known(row), relation) for row, relation in model.rows] + [(limit, ">=") for limit in limits]
     if any(len(key) > 1 for row, _ in rules for key in row):
         raise TooHard
-    outcomes = primal + dual
+    outcomes, greatest = primal + dual, _greatest
+    if model.squares:
+        squares = poly(*(times(weight, product(base, base)) for weight, base in model.squares))
+        gain, greatest = poly(gain, substitute(squares, x)), greatest_quadratic
     is_safe = all(
         minimize(times(s, row), outcomes)[0] >= 0 for row, relation in rules for s in _SIDES[relation]
     )
     covered = [(poly(limit, (-1, "claim")), ">=") for limit in limits]
-    best = _greatest(poly(gain, (len(limits) > 0, "claim")), outcomes + rules + covered)
+    best = greatest(poly(gain, (len(limits) > 0, "claim")), outcomes + rules + covered)
     if not is_safe:
         return best, -math.inf
-    return best, min(-_greatest(times(-1, poly(gain, limit)), outcomes) for limit in limits or [{}])
+    return best, min(-greatest(times(-1, poly(gain, limit)), outcomes) for limit in limits or [{}])
 
 
 def _is_multiplier(name):
@@ -129,7 +137,8 @@ def _corners(names, rows, limits):
 def continuous_optimum(model):
     """Branch and bound on the complementarity of the KKT conditions."""
     rows, pairs, known = [(poly((top,), (-1, x)), ">=") for x, top in model.top.items()], {}, {}
-    for number, (tier,) in enumerate(model.followers):
+    for number, (written,) in enumerate(model.followers):
+        tier = _non_negative(written)
         own, duals = _inequalities(tier)
         cost = times(tier.sense, tier.cost)
         rows += [(row, ">=") for row in own.values()] + _stationarity(tier.upper, cost, own)

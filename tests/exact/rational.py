@@ -21,6 +21,15 @@ def times(factor, polynomial):
     return poly(*((factor * value, *names) for names, value in polynomial.items()))
 
 
+def product(first, second):
+    return poly(*((a * b, *m, *n) for m, a in first.items() for n, b in second.items()))
+
+
+def derivative(polynomial, name):
+    terms = [(value * names.count(name), *names) for names, value in polynomial.items() if name in names]
+    return poly(*((t[0], *t[1 : t.index(name)], *t[t.index(name) + 1 :]) for t in terms))
+
+
 def substitute(polynomial, values):
     """`values` are numbers or polynomials, by name."""
     terms = []

@@ -4,17 +4,18 @@ import math
 from collections import Counter
 
 import stochinvest
-from exact.models import random_model
-from exact.oracle import TooHard, continuous_optimum, plan_values
+from exact.families import FAMILIES
+from exact.oracle import continuous_optimum, plan_values
+from exact.quadratic import TooHard
 
 
-def trial(seed, methods=("auto",), *, continuous=False):
+def trial(seed, methods=("auto",), *, continuous=False, family="plain"):
     """A count of `proven`, `unproven` and `refused` solves, and a sentence for each wrong claim."""
-    model = random_model(seed, continuous=continuous)
+    model = FAMILIES[family](seed, continuous=True) if continuous else FAMILIES[family](seed)
     try:
         plans = {} if continuous else plan_values(model)
     except TooHard:
-        return trial(f"{seed}+", methods)
+        return trial(f"{seed}+", methods, family=family)
     optima = (
         [continuous_optimum(model)]
         if continuous
@@ -37,6 +38,13 @@ def trial(seed, methods=("auto",), *, continuous=False):
     return counts, faults
 
 
+def _bounds_hold(result, model):
+    """Whether every big-M that the result lists is on a dual, and is surely large enough."""
+    return model.largest_dual is not None and all(
+        big_m["name"].endswith("_dual") and big_m["largest"] >= model.largest_dual for big_m in result.big_ms
+    )
+
+
 def _fault(result, model, optimum, plans, pessimistic):
     # An optimum of 0 is met to a billionth of the decisions' own worth.
     floor = 1e-9 * float(min((abs(value) for value in model.gain.values()), default=0))
@@ -48,6 +56,8 @@ def _fault(result, model, optimum, plans, pessimistic):
         return not math.isclose(found, exact, rel_tol=1e-6, abs_tol=floor)
 
     claimed = {"infeasible": -math.inf, "unbounded": math.inf, "optimal": gain(result.objective, None)}
+    if _bounds_hold(result, model):
+        claimed["optimal_if_bounds_hold"] = claimed["optimal"]
     if result.status in claimed and differs(claimed[result.status], optimum):
         return f"a gain of {claimed[result.status]} where the optimum is {float(optimum)}"
     if result.objective is None:

@@ -9,12 +9,15 @@ import random
 from dataclasses import dataclass
 from fractions import Fraction
 
-from exact.rational import maximize, poly, substitute, times
+from exact.quadratic import TooHard, greatest_quadratic
+from exact.rational import derivative, maximize, poly, product, substitute, times
 from gmpy2 import mpq
 
 import stochinvest
 
 KINDS = ("quadratic", "switched", "whole", "whole quadratic", "game", "switched game", "switched whole")
+# Levels under a leader whose objective has squares.
+UNDER_SQUARES = ("quadratic under squares", "Cournot game under squares", "whole quadratic under squares")
 Y = ("y1", "y2", "y3")
 PLANS = [{"u": u, "v": v} for u in range(3) for v in range(2)]
 
@@ -40,9 +43,6 @@ def random_case(seed, kind):
     def linear(names, low, high):
         return poly(*((rng.randint(low, high), name) for name in names))
 
-    def product(a, b):
-        return poly(*((c * d, *m, *n) for m, c in a.items() for n, d in b.items()))
-
     is_game = "game" in kind
     loss = poly(linear(Y, -4, 4), (rng.randint(-2, 2), "v", rng.choice(Y)))
     losses = dict.fromkeys(Y, loss)
@@ -50,7 +50,7 @@ def random_case(seed, kind):
         squares = [linear(rng.sample([*Y, "u"], rng.randint(1, 3)), -1, 2) for _ in range(rng.randint(1, 3))]
         losses = dict.fromkeys(Y, poly(loss, *(product(part, part) for part in squares)))
     if is_game:
-        is_cournot = rng.random() < 0.4
+        is_cournot = "Cournot" in kind or rng.random() < 0.4
         for y in Y:
             rivals = poly(*((1 if is_cournot else rng.randint(-2, 3), other) for other in Y if other != y))
             own = poly((1 if is_cournot else rng.randint(0, 2), y), rivals, linear(["u"], 0, 1))
@@ -60,7 +60,12 @@ def random_case(seed, kind):
         side = poly(side, product(poly((1, rng.choice("uv"))), linear(rng.sample(Y, 2), -2, 2)))
     balance = poly((1, "y1"), linear(Y[1:], 1, 2), (-rng.randint(1, 5),))
     goal = poly(linear(["u", "v"], -3, 3))
-    if is_game or rng.random() < 0.6:
+    if kind in UNDER_SQUARES:
+        goal = poly(goal, linear(Y, -3, 3))
+        for _ in range(rng.randint(1, 3)):
+            base = poly(linear(rng.sample([*Y, "u"], rng.randint(1, 2)), 1, 2), (-rng.randint(0, 3),))
+            goal = poly(goal, times(rng.choice([-2, -1, -1, 1]), product(base, base)))
+    elif is_game or rng.random() < 0.6:
         goal = poly(goal, linear(Y, -3, 3), (rng.randint(-1, 1), "u", "y2"), linear(["price"], -1, 1))
     else:
         goal = poly(goal, (1, "price", "y1"))
@@ -97,11 +102,6 @@ def text(case, *, continuous=False):
     return "\n".join([*lines, f"demand: {show(case.demand or {})} <= 0;"])
 
 
-def _derivative(polynomial, name):
-    terms = [(value * names.count(name), *names) for names, value in polynomial.items() if name in names]
-    return poly(*((t[0], *t[1 : t.index(name)], *t[t.index(name) + 1 :]) for t in terms))
-
-
 def _pieces(case, given):
     """The KKT conditions, as linear rows for each choice of the limits that bind."""
     moving = [y for y in Y if y not in given]
@@ -118,7 +118,7 @@ def _pieces(case, given):
             piece = [(body, relation if name in idle else "==") for name, (body, relation) in rows.items()]
             for y, place in zip(moving, places, strict=True):
                 paid = (times(-body.get((y,), 0), duals[name]) for name, (body, _) in rows.items())
-                reduced = poly(substitute(_derivative(case.losses[y], y), given), *paid)
+                reduced = poly(substitute(derivative(case.losses[y], y), given), *paid)
                 room = poly(substitute(case.upper[y], given), (-1, y))
                 piece += [(room, "==" if place == "high" else ">=")]
                 piece += [(reduced, {"low": ">=", "inside": "==", "high": "<="}[place])]
@@ -129,6 +129,8 @@ def _pieces(case, given):
 
 
 def _greatest(goal, piece, price):
+    if any(len(names) > 1 and "price" not in names for names in goal):
+        return greatest_quadratic(goal, piece)
     if ("price", "y1") not in goal:
         return maximize(substitute(goal, {"price": price}), piece)[0]
     # Prices and quantities vary independently on a piece, so the product's extremes are at corners.
@@ -157,7 +159,10 @@ def wrong_claims(seed, kind, methods=("auto",), *, continuous=False):
     """Each as a sentence, and the statuses seen. A continuous leader is held to a grid and its plan."""
     case = random_case(seed, kind)
     grid = [{"u": mpq(u, 4), "v": v} for u in range(9) for v in range(2)] if continuous else PLANS
-    optima = [max(side) for side in zip(*(plan_value(case, plan) for plan in grid), strict=True)]
+    try:
+        optima = [max(side) for side in zip(*(plan_value(case, plan) for plan in grid), strict=True)]
+    except TooHard:
+        return wrong_claims(f"{seed}+", kind, methods, continuous=continuous)
     model, faults, statuses = stochinvest.parse(text(case, continuous=continuous)), [], []
     for method, pessimistic in itertools.product(methods, (False, True)[: 2 - continuous]):
         if pessimistic and method not in ("auto", "search"):

@@ -2,10 +2,10 @@
 
 import pytest
 
-from wider.brute_force import KINDS, wrong_claims
+from wider.brute_force import KINDS, UNDER_SQUARES, wrong_claims
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, *UNDER_SQUARES])
 def test_discrete_leaders_get_the_exact_best_and_worst_case(kind):
     faults, statuses = wrong_claims(4, kind)
     assert faults == [] and set(statuses) <= {"optimal", "unbounded", "infeasible"}
