@@ -24,10 +24,10 @@ def big_m_in_leader(sketch, rng):
 def big_m_in_level(sketch, rng):
     """A level has the switch, as a unit's commitment.
 
-    Only a plain, unnested level may have one, and only a discrete leader then has a proof to keep.
+    Only a plain, unnested level may have one, and a proof then needs finitely many plans.
     """
     levels = [level for level in sketch.leader.own(Block) if not (level.is_game or level.own(Block))]
-    if not levels or not all(variable.kind for variable in sketch.leader.own(Var)):
+    if not levels or not all(v.kind and v.is_bounded for v in sketch.leader.own(Var)):
         return False
     _add_commitment(sketch, rng.choice(levels), "level", rng)
     return True

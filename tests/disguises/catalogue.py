@@ -22,6 +22,7 @@ _OTHER_CASES = {
     "duals/stocmc": ("ties",),
 }
 _SETTINGS = {
+    "models/multi_year": {"years": 2},
     "classics/interdiction": {"attacks": 1, "rating_scale": 0.5},
     "classics/strategic_offers": {"first_hour": 9, "last_hour": 10, "ramping": 1},
     "classics/transmission_expansion": {"most_circuits": 1, "budget": 40},

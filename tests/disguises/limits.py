@@ -20,7 +20,7 @@ def idle_bounds(sketch, rng):
     before = sketch.text()
     for block in sketch.blocks:
         for variable in block.own(Var):
-            if _lacks_bound(variable) and (limit := idle_limit(sketch, block, variable, rng)):
+            if not variable.is_bounded and (limit := idle_limit(sketch, block, variable, rng)):
                 _bound(variable, limit)
     return sketch.text() != before
 
@@ -83,7 +83,7 @@ def idle_limit(sketch, block, variable, rng):
         return limit if limit <= _LARGEST else None
     if any(_least_limit(sketch, other) > far for other in (*block.own(Var), *decisions)):
         return None
-    for decision in filter(_lacks_bound, decisions):
+    for decision in decisions:
         _bound(decision, far / _LEVERAGE)
     return far
 
@@ -100,10 +100,7 @@ def _read_by_levels(sketch):
     return [variable for variable in sketch.leader.own(Var) if variable.name in read]
 
 
-def _lacks_bound(variable):
-    return variable.kind != "binary" and not all(variable.formulas)
-
-
 def _bound(variable, limit):
-    lower, upper = variable.formulas
-    variable.formulas = [lower or f"{-limit:g}", upper or f"{limit:g}"]
+    if not variable.is_bounded:
+        lower, upper = variable.formulas
+        variable.formulas = [lower or f"{-limit:g}", upper or f"{limit:g}"]

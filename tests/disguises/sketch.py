@@ -64,6 +64,10 @@ class Var(Statement):
 
     kind: str = ""
 
+    @property
+    def is_bounded(self):
+        return self.kind == "binary" or all(self.formulas)
+
     def text(self):
         bounds = (f"{sign} {bound}" for sign, bound in zip((">=", "<="), self.formulas, strict=True) if bound)
         return " ".join(filter(None, ["var", self.head, self.kind, ", ".join(bounds)])) + ";"

@@ -1,10 +1,39 @@
 """Disguises that multiply things by constants: other units, and min for max."""
 
+import copy
+
 from disguises.sketch import Goal, Row, Var
+from stochinvest import InputError
+from stochinvest.data.case import open_case
+from stochinvest.ground.binding import bind
+from stochinvest.ground.levels import ground_bilevel
+from stochinvest.language.loading import parse_model
+
+_DRAWS = 10
 
 
 def other_units(sketch, rng):
     """Each continuous variable, each constraint and each objective is counted in a unit of its own."""
+    for _ in range(_DRAWS):
+        _draw_units(rescaled := copy.deepcopy(sketch), rng)
+        if not _is_past_limit(rescaled):
+            break
+    vars(sketch).update(vars(rescaled))
+    return True
+
+
+def _is_past_limit(sketch):
+    """Whether a coefficient, as written, reaches the size that the language refuses as infinite."""
+    model = parse_model(sketch.text())
+    store = bind(model, open_case(None))
+    try:
+        ground_bilevel(model, store)
+    except InputError:
+        return True
+    return False
+
+
+def _draw_units(sketch, rng):
     units, moneys = ([0.5, 1, 4], [0.25, 10]) if sketch.mild else ([1e-3, 1, 1e3], [1e-6, 1e-3, 1e3, 1e6])
     for variable in sketch.leader.within(Var):
         if not variable.kind:
@@ -15,7 +44,6 @@ def other_units(sketch, rng):
         sketch.replace_references(dict.fromkeys(row.duals, _pattern(factor)))
     for block in sketch.blocks:
         _rescale_goals(sketch, block, rng.choice(moneys))
-    return True
 
 
 def min_for_max(sketch, rng):
