@@ -18,6 +18,8 @@ from stochinvest.numeric.scaling import cost_scale
 Vertex = tuple[Floats, Floats]
 
 _EQUILIBRATE = 2
+_LARGE = 1000  # rows
+_COLD: dict[str, Any] = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
 _FRESH_STARTS: tuple[dict[str, Any], ...] = (
     {"dual_simplex_cost_perturbation_multiplier": 1.0},
     {"presolve": "on"},
@@ -36,7 +38,7 @@ class Simplex:
         self._options = highs.WARM | {"simplex_scale_strategy": 0 if is_even else _EQUILIBRATE}
         self._solver: Any = highs.load(matrix, self._cost, self._lower, self._upper, **self._options)
         self._shelved: tuple[Any, Any] | None = None
-        self._matrix = matrix
+        self._matrix, self._has_run = matrix, False
 
     @property
     def _highs(self) -> Any:
@@ -59,6 +61,7 @@ class Simplex:
             basis := other._highs.getBasis()
         ).valid:
             self._highs.setBasis(basis)
+            self._has_run = True
 
     def add_rows(self, starts: Ints, columns: Ints, values: Floats) -> None:
         """Only `attempt` knows of them."""
@@ -75,7 +78,12 @@ class Simplex:
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Vertex | Failure:
         """A failure comes with a certificate that the checker accepts, or with a second solver's word."""
-        if found := self.attempt(cost, lower, upper) or self._proven_failure():
+        # Without a basis, presolve and perturbed costs save most of the pivots on a large LP.
+        is_cold, self._has_run = self.height >= _LARGE and not self._has_run, True
+        highs.configure(self._highs, _COLD if is_cold else {})
+        found: Vertex | Failure | None = self.attempt(cost, lower, upper) or self._proven_failure()
+        highs.configure(self._highs, self._options if is_cold else {})
+        if found:
             return found
         # Scaling then stays on: HiGHS gives wrong solutions if it is turned off again on a loaded LP.
         self._options["simplex_scale_strategy"] = _EQUILIBRATE

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.backends.condensed import Condensed, find_substitution
+from stochinvest.backends.condensed import Condensed
 from stochinvest.backends.interface import Failure, WarmLP
 from stochinvest.backends.simplex import Simplex, Vertex
+from stochinvest.backends.substitution import find_substitution
 from stochinvest.numeric.arrays import Bools, Floats
 
 

@@ -17,8 +17,9 @@ from stochinvest.numeric.blocks import components
 from stochinvest.numeric.polynomials import Polynomials
 from stochinvest.numeric.program import Program
 
-# Each factorization finds this many directions of a block. Those past the last round stay unpinned.
-_PROBES, _ROUNDS = 32, 8
+# Each factorization in turn finds up to this many directions of a block. Any more stay unpinned.
+_PROBES = 4, 32, 64, 64, 64
+_MOST_REDUCTIONS = 12
 # A direction that the rows feel more than this fades at each of the steps.
 _DAMPING, _STEPS = 1e-10, 4
 # The probes start near 1. What is left of them below this is no direction.
@@ -41,11 +42,16 @@ def columns_to_pin(felt: Iterable[Polynomials], is_free: Bools) -> Ints:
     matrix = sp.vstack([forms for rows in felt for forms in felt_forms(rows, is_free)], format="csr")[
         :, columns
     ]
-    matrix, columns = _reduced(matrix, columns)
+    return np.asarray(columns[dependent_columns(matrix)])
+
+
+def dependent_columns(matrix: sp.csr_array) -> Ints:
+    """Columns without which the others are independent, and span the same."""
+    matrix, columns = _reduced(matrix, np.arange(matrix.shape[1]))
     is_pinned = np.bincount(matrix.indices, minlength=len(columns)) == 0
-    for _ in range(_ROUNDS):
+    for probes in _PROBES:
         rest = np.flatnonzero(~is_pinned)
-        pins, are_all = _pivots_of_null_space(matrix[:, rest])
+        pins, are_all = _pivots_of_null_space(matrix[:, rest], probes)
         is_pinned[rest[pins]] = True
         if are_all:
             break
@@ -73,7 +79,7 @@ def _reduced(matrix: sp.csr_array, columns: Ints) -> tuple[sp.csr_array, Ints]:
     A column that is alone in a row cannot move, and goes. Two whose difference is a row move together, and
     the first stands for their sum.
     """
-    while True:
+    for _ in range(_MOST_REDUCTIONS):
         matrix = matrix[np.flatnonzero(np.diff(matrix.indptr))]
         counts, starts = np.diff(matrix.indptr), matrix.indptr[:-1]
         alone, pairs = matrix.indices[starts[counts == 1]], starts[counts == 2]
@@ -89,17 +95,18 @@ def _reduced(matrix: sp.csr_array, columns: Ints) -> tuple[sp.csr_array, Ints]:
             matrix.eliminate_zeros()
             columns = columns[np.unique(group, return_index=True)[1]]
         else:
-            return matrix, columns
+            break
+    return matrix, columns
 
 
-def _pivots_of_null_space(matrix: sp.csr_array) -> tuple[list[int], bool]:
+def _pivots_of_null_space(matrix: sp.csr_array, probes: int) -> tuple[list[int], bool]:
     """Columns on which the null space is independent, and whether they are sure to span it."""
     if not matrix.nnz:
         return [], True
     matrix = _equilibrated(matrix[np.flatnonzero(np.diff(matrix.indptr))])
     (height, width), entries = matrix.shape, matrix.tocoo()
     blocks = components(width + height, [(entries.col, width + entries.row)])
-    directions = _projected_probes(matrix)
+    directions = _projected_probes(matrix, probes)
     is_left = np.abs(directions).max(axis=1) > _FADED
     is_felt = np.abs(matrix @ directions).max(axis=1) > tolerances.CANCELLED
     pins, are_all = [], True
@@ -107,7 +114,7 @@ def _pivots_of_null_space(matrix: sp.csr_array) -> tuple[list[int], bool]:
         members = np.flatnonzero(blocks[:width] == block)
         found = _pivot_rows(directions[members])
         pins += members[found].tolist()
-        are_all &= len(found) < _PROBES
+        are_all &= len(found) < probes
     return pins, are_all
 
 
@@ -117,7 +124,7 @@ def _equilibrated(matrix: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(matrix @ sp.diags_array(1 / np.where(sizes > 0, sizes, 1)))
 
 
-def _projected_probes(matrix: sp.csr_array) -> Floats:
+def _projected_probes(matrix: sp.csr_array, count: int) -> Floats:
     """Random vectors, projected on the null space by inverse iteration.
 
     Each step solves `(MᵀM + α²) d = α² g`, in the augmented form that does not square the condition number
@@ -128,7 +135,7 @@ def _projected_probes(matrix: sp.csr_array) -> Floats:
     height, width = matrix.shape
     damping = sp.diags_array(np.repeat([_DAMPING, -_DAMPING], [height, width]))
     factors = splu(sp.csc_array(sp.block_array([[None, matrix], [matrix.T, None]]) + damping))
-    probes = np.random.default_rng(0).uniform(-1, 1, (width, min(width + 1, _PROBES)))
+    probes = np.random.default_rng(0).uniform(-1, 1, (width, count))
     for _ in range(_STEPS):
         probes = factors.solve(np.vstack([np.zeros((height, probes.shape[1])), -_DAMPING * probes]))[height:]
     return np.asarray(probes)

@@ -47,10 +47,8 @@ def far_rows(matrix: sp.csr_array, constants: Floats, is_whole: Bools, usual: fl
     return np.isfinite(constants) & (constants > FAR * usual), has_switch
 
 
-def near_limits(
-    feasible: Polyhedron, rows: Ints, is_whole: Bools, is_chosen: Bools, usual: float
-) -> NearLimits:
-    """For as many of the far `rows` as can be proven. `is_chosen` marks the chooser's columns."""
+def near_limits(feasible: Polyhedron, rows: Ints, is_whole: Bools, usual: float) -> NearLimits:
+    """For as many of the far `rows` as can be proven."""
     if (tight := feasible.tightened()) is None:
         return NearLimits.none()
     constants, forms = -feasible.floor[rows], feasible.matrix[rows].tocoo()
@@ -70,7 +68,10 @@ def near_limits(
     least = tight.least_by_bounds(forms)
     unsettled = np.flatnonzero(enough(least) > FAR * usual)
     if len(unsettled):
-        least[unsettled] = np.maximum(least[unsettled], tight.least_by_lps(forms[unsettled], is_chosen))
+        is_wide = tight.upper - tight.lower > FAR * usual
+        least[unsettled] = np.maximum(
+            least[unsettled], tight.least_by_substitution(forms[unsettled], is_wide)
+        )
     idle = enough(least) <= at_end / 2
     at_end = np.where(idle, enough(least), at_end)
     steps = np.where(idle, 0, np.maximum(enough(least) - at_end, 0))

@@ -71,7 +71,7 @@ class _Chooser:
     """A level, or the leader. Its own bounds and constraints are numbered one after another, as rows."""
 
     def __init__(self, written: Conditions, level: Level | None, least_usual: float = 0.0) -> None:
-        self._written, self._level, owner = written, level, level or written.model
+        self._written, owner = written, level or written.model
         self.conditions = self._conditions_of([owner])
         self._starts = np.cumsum([0, *(condition.rows.height for condition in self.conditions)])
         self.height = int(self._starts[-1])
@@ -111,12 +111,10 @@ class _Chooser:
         sides = [*(c.rows for c in every), *(c.rows.scaled(-1) for c in every if c.is_equality)]
         # A row with a product is left out, by having no floor.
         floor = np.concatenate([np.where(rows.are_linear, -rows.constant, -np.inf) for rows in sides])
-        feasible = Polyhedron(sp.vstack([rows.linear for rows in sides], format="csr"), floor, lower, upper)
-        owners = [self._level or self._written.model, *self._inner]
-        is_chosen = self._written.columns.mask([v for owner in owners for v in owner.variables])
-        return near_limits(
-            feasible, self._candidates, self._is_whole, is_chosen & ~self._is_whole, self.usual
-        )
+        equations = np.flatnonzero(np.concatenate([c.rows.are_linear & c.is_equality for c in every]))
+        matrix = sp.vstack([rows.linear for rows in sides], format="csr")
+        feasible = Polyhedron(matrix, floor, lower, upper, equations)
+        return near_limits(feasible, self._candidates, self._is_whole, self.usual)
 
     def apply(
         self, near: NearLimits, lower: Floats, upper: Floats

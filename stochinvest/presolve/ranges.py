@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.backends.interface import SolverFailure
 from stochinvest.core import tolerances
-from stochinvest.followers.directions import stage_of
-from stochinvest.followers.lp import FollowerLP, Optimum
-from stochinvest.numeric.arrays import Bools, Floats
-from stochinvest.numeric.blocks import block_labels
-from stochinvest.numeric.polynomials import linear_rows
-from stochinvest.numeric.program import Program
+from stochinvest.numeric.arrays import Bools, Floats, Ints
+from stochinvest.numeric.blocks import components
 
 _MOST_ROUNDS = 40
 # A bound that moves by less than this share is not worth another round.
 _PROGRESS = 0.05
-# The LPs may have this many entries between them, each counting for at least the second number.
-_MOST_ENTRIES, _LEAST_ENTRIES = 5_000_000, 5000
+# In entries: of a block that is inverted, and of the forms once that is put in.
+_LARGEST_BLOCK, _MOST_ENTRIES = 250_000, 3_000_000
 
 
 @dataclass(frozen=True)
 class Polyhedron:
+    """The rows `equations` hold with equality, and their other side is among the rows too."""
+
     matrix: sp.csr_array
     floor: Floats
     lower: Floats
     upper: Floats
+    equations: Ints
 
     def tightened(self) -> Polyhedron | None:
         """With the bounds that the rows imply (Savelsbergh, 1994). None if it is empty."""
@@ -60,49 +57,42 @@ class Polyhedron:
         ends = np.where(entries.data > 0, self.lower[entries.col], self.upper[entries.col])
         return np.bincount(entries.row, entries.data * ends, forms.shape[0]).astype(float)
 
-    def least_by_lps(self, forms: sp.csr_array, is_chosen: Bools) -> Floats:
-        """Minus infinity where that takes too long, or fails.
+    def least_by_substitution(self, forms: sp.csr_array, is_wide: Bools) -> Floats:
+        """Equations may determine the columns whose bounds are wide, as injections do a network's flows.
 
-        Columns that are not chosen stand at their most lenient bound in each row. The rest then falls into
-        blocks, such as scenarios, and one LP serves a form of each.
+        Any multiples of the equations can be taken off a form. Those are chosen that leave no wide column.
         """
-        given = self.least_by_bounds(_only(forms, ~is_chosen))
-        program, forms = self._program(is_chosen), forms[:, np.flatnonzero(is_chosen)]
-        asked = np.flatnonzero(np.diff(forms.indptr))
-        blocks = block_labels(program)[1][forms.indices[forms.indptr[asked]]]
-        asked, blocks = asked[np.argsort(blocks, kind="stable")], np.sort(blocks)
-        turns = np.arange(len(asked)) - blocks.searchsorted(blocks)
-        least, count = np.full(len(given), -np.inf), int(turns.max(initial=-1)) + 1
-        if not count or count * max(program.rows.linear.nnz, _LEAST_ENTRIES) > _MOST_ENTRIES:
-            return least
-        stage = stage_of(program)
-        with suppress(SolverFailure):
-            lp = FollowerLP(stage)
-            for together in (asked[turns == turn] for turn in range(count)):
-                part = forms[together]
-                cost = (1 / abs(part).max(axis=1).toarray().ravel()) @ part
-                if isinstance(found := lp.solve(cost, stage.lower.base, stage.upper.base), Optimum):
-                    least[together] = part @ found.values[: program.width]
-        return np.asarray(least + given)
-
-    def _program(self, is_chosen: Bools) -> Program:
-        floor = self.floor + self.least_by_bounds(-_only(self.matrix, ~is_chosen))
-        matrix = self.matrix[:, np.flatnonzero(is_chosen)]
-        rows = np.flatnonzero((np.diff(matrix.indptr) > 1) & np.isfinite(floor))
-        width = matrix.shape[1]
-        return Program(
-            self.lower[is_chosen],
-            self.upper[is_chosen],
-            np.zeros(width, dtype=bool),
-            linear_rows(matrix[rows]),
-            floor[rows],
-            np.full(len(rows), np.inf),
-            linear_rows(np.zeros((1, width))),
-        )
+        equations, values = self.matrix[self.equations], self.floor[self.equations]
+        wide = np.flatnonzero(is_wide)
+        inverse = _pseudoinverse(equations[:, wide])
+        if np.diff(inverse.indptr)[forms[:, wide].indices].sum() > _MOST_ENTRIES:
+            return np.full(forms.shape[0], -np.inf)
+        multiples = forms[:, wide] @ inverse
+        rest, sizes = forms - multiples @ equations, abs(forms) + abs(multiples) @ abs(equations)
+        # A row's largest term stands for all: a multiple that should be 0 carries the others' rounding
+        # errors.
+        rest = sp.coo_array(rest)
+        rest.data[
+            np.abs(rest.data) <= tolerances.SAME_DATA * sizes.max(axis=1).toarray().ravel()[rest.row]
+        ] = 0
+        rest.eliminate_zeros()
+        return np.asarray(multiples @ values + self.least_by_bounds(sp.csr_array(rest)))
 
 
-def _only(matrix: sp.csr_array, columns: Bools) -> sp.csr_array:
-    """With the other columns empty."""
-    part = sp.csr_array(matrix * columns)
-    part.eliminate_zeros()
-    return part
+def _pseudoinverse(matrix: sp.csr_array) -> sp.csr_array:
+    """Block by block. A block that is too large to be dense is left at 0."""
+    (height, width), entries = matrix.shape, matrix.tocoo()
+    blocks = components(height + width, [(entries.row, height + entries.col)])[entries.row]
+    order = np.argsort(blocks, kind="stable")
+    found = [(np.empty(0), np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))]
+    for members in np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1):
+        rows, row_of = np.unique(entries.row[members], return_inverse=True)
+        columns, column_of = np.unique(entries.col[members], return_inverse=True)
+        if 0 < len(rows) * len(columns) <= _LARGEST_BLOCK:
+            dense = np.zeros((len(rows), len(columns)))
+            dense[row_of, column_of] = entries.data[members]
+            sizes = np.abs(dense).max(axis=1)
+            inverse = np.linalg.pinv(dense / sizes[:, None], rcond=tolerances.ROUNDING) / sizes
+            found.append((inverse.ravel(), np.repeat(columns, len(rows)), np.tile(rows, len(columns))))
+    values, *places = map(np.concatenate, zip(*found, strict=True))
+    return sp.csr_array((values, tuple(places)), shape=(width, height))

@@ -5,14 +5,14 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from stochinvest.backends import condensed
+from stochinvest.backends import condensed, substitution
 
 NODES, LINES = 7, 10
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_network_under_changing_loads_and_costs(seed, monkeypatch):
-    monkeypatch.setattr(condensed, "_FEWEST_ROWS", 0)
+    monkeypatch.setattr(substitution, "_FEWEST_ROWS", 0)
     random = np.random.default_rng(seed)
     # Columns are outputs and then angles, with no reference node. Rows are balances and then flows.
     ends = np.array([random.choice(NODES, 2, replace=False) for _ in range(LINES)])
@@ -20,9 +20,9 @@ def test_a_network_under_changing_loads_and_costs(seed, monkeypatch):
     flows = random.uniform(1, 50, (LINES, 1)) * incidence
     matrix = np.block([[np.eye(NODES), -incidence.T @ flows], [np.zeros((LINES, NODES)), flows]])
     sparse, free = sp.csr_array(matrix), np.arange(2 * NODES) >= NODES
-    substitution = condensed.find_substitution(sparse, free, np.arange(NODES + LINES) < NODES)
-    lp, verdicts = condensed.Condensed(substitution), set()
-    assert len(substitution.kept) <= NODES + 3
+    found_substitution = substitution.find_substitution(sparse, free, np.arange(NODES + LINES) < NODES)
+    lp, verdicts = condensed.Condensed(found_substitution), set()
+    assert len(found_substitution.kept) <= NODES + 3
 
     for step in range(30):
         cost = np.append(random.uniform(1, 9, NODES), np.zeros(NODES))
