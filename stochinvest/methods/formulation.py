@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 from stochinvest.algebra.terms import difference, let_terms, variable_of
+from stochinvest.core.errors import InputError
 from stochinvest.ground.levels import NamedBilevel
 from stochinvest.ground.program import ground_program, level_columns
 from stochinvest.numeric.bilevel import Bilevel
@@ -26,9 +28,10 @@ def simplest_bilevel(derivation: Derivation, named: NamedBilevel) -> Bilevel:
     bilevel, known = replace(named.bilevel, separable=separable), {*leader.variables, *columns}
     program = bilevel.leader
     if derivation.removals and all(ref.symbol in known for term in terms for ref in term.variables):
-        program = replace(
-            ground_program(leader, named.store, columns).program, lower=program.lower, upper=program.upper
-        )
+        # The derived terms multiply data together, and may grow past what a solver takes.
+        with suppress(InputError):
+            simplest = ground_program(leader, named.store, columns).program
+            program = replace(simplest, lower=program.lower, upper=program.upper)
     # The terms of a limit that the presolve has removed go with it.
     is_zero = program.is_fixed & named.leader.columns.mask(v for v in columns if v.is_dual)
     if is_zero.any():

@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from stochinvest.algebra.model import Model, Variable
+from stochinvest.backends.interface import SolverFailure
 from stochinvest.core import tolerances
+from stochinvest.core.errors import InputError
 from stochinvest.evaluate.aggregates import Aggregates, find_aggregates
 from stochinvest.evaluate.evaluator import Evaluator
 from stochinvest.evaluate.plan_space import key_box
@@ -164,5 +166,8 @@ class Problem:
 
     def program_of(self, single_level: Model, store: Store | None = None) -> Program:
         """A single-level model as numbers. Its first columns are the leader's own."""
-        named = ground_program(single_level, store or self.named.store)
+        try:
+            named = ground_program(single_level, store or self.named.store)
+        except InputError as problem:
+            raise SolverFailure(f"in the single-level model, {problem.diagnostics[0].message}") from None
         return with_pins(with_bounds_of(self.named.leader, named))

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.numeric.arrays import Floats
-from stochinvest.numeric.far_limits import far_sides
+from stochinvest.numeric.arrays import Floats, Ints
+from stochinvest.numeric.far_limits import FAR, far_sides, usual_size
 from stochinvest.numeric.polynomials import Monomials, Polynomials
 from stochinvest.numeric.program import Program
 
@@ -79,20 +79,14 @@ def needed_units(program: Program) -> Units:
 def balanced_units(program: Program) -> Units:
     """Integers keep their unit. Far limits have next to no say, however many they are."""
     height, width = program.rows.height, program.width
-    entries = [part for part in program.rows.parts() if part.degree]
-    # The objective is a row like the others. A bound `b` counts as the term `x / b` of a row whose unit is 1.
+    entries, switches = _entries_and_switches(program)
+    # The objective is a row like the others.
     costs = [replace(part, rows=part.rows + height + 1) for part in program.objective.parts() if part.degree]
     lower, upper = program.limits()
-    limits = np.append(lower, np.where(upper == lower, 0, upper))
-    places = np.flatnonzero(np.isfinite(limits) & (limits != 0))
-    places = places[np.argsort(places % len(lower) >= width, kind="stable")]
-    activities, values = places % len(lower), limits[places]
-    is_bound = activities < width
-    bounds = Monomials(np.full(is_bound.sum(), height), 1 / values[is_bound], activities[is_bound, None])
-    sides = Monomials(
-        activities[~is_bound] - width, values[~is_bound], np.empty(((~is_bound).sum(), 0), np.int64)
-    )
-    system, sizes = _equations([*entries, *costs, bounds, sides], program)
+    limits = np.array([lower, np.where(upper == lower, 0, upper)])
+    activities, sides = np.nonzero(np.isfinite(limits.T) & (limits.T != 0))
+    terms = [*entries, *costs, switches, *_as_terms(activities, limits[sides, activities], program)]
+    system, sizes = _equations(terms, program)
     is_entry = np.arange(len(sizes)) < sum(map(len, entries))
 
     def units_of(logs: Floats) -> Floats:
@@ -100,16 +94,40 @@ def balanced_units(program: Program) -> Units:
 
     # The matrix alone puts the limits on one footing, which shows the far ones.
     logs = _least_squares(system, sizes, is_entry.astype(float))
-    is_far = np.zeros(len(sizes), dtype=bool)
-    is_far[len(sizes) - len(places) :] = np.append(
-        *far_sides(lower / units_of(logs), upper / units_of(logs))
-    )[places]
-    say = np.where(is_far, _LEAST_SAY, 1.0)
+    units = units_of(logs)
+    lower, upper = lower / units, upper / units
+    reach = FAR * (usual_size(lower, upper) or np.inf)
+    is_far = np.append(
+        np.abs(switches.coefficients) / units[width + switches.rows] > reach,
+        np.array(far_sides(lower, upper))[sides, activities],
+    )
+    say = np.where(np.pad(is_far, (len(sizes) - len(is_far), 0)), _LEAST_SAY, 1.0)
+    is_entry[sum(map(len, (*entries, *costs))) + np.arange(len(switches))] = True
     logs = _least_squares(system, sizes, say, logs)
     logs = _least_squares(system, sizes, say * np.where(is_entry, 1, _MINOR_SAY), logs)
     is_usual = is_entry | (np.abs(system @ logs - sizes) <= _OUTLIER)
     units = units_of(_least_squares(system, sizes, say * np.where(is_usual, 1, _MINOR_SAY), logs))
     return Units(units[width:], units[:width])
+
+
+def _entries_and_switches(program: Program) -> tuple[list[Monomials], Monomials]:
+    """In a row with continuous columns, an integer's coefficient is a limit that it turns on or off."""
+    _, linear, *products = program.rows.parts()
+    is_switch = program.integer[linear.columns[:, 0]] & program.rows.reads(~program.integer)[linear.rows]
+    return [linear.take(~is_switch), *products], linear.take(is_switch)
+
+
+def _as_terms(activities: Ints, limits: Floats, program: Program) -> list[Monomials]:
+    """A bound `b` counts as the term `x / b` of a row whose unit is 1, and a row's limit as its constant."""
+    is_bound, is_side = activities < program.width, activities >= program.width
+    return [
+        Monomials(
+            np.full(is_bound.sum(), program.rows.height), 1 / limits[is_bound], activities[is_bound, None]
+        ),
+        Monomials(
+            activities[is_side] - program.width, limits[is_side], np.empty((is_side.sum(), 0), np.int64)
+        ),
+    ]
 
 
 def _equations(terms: list[Monomials], program: Program) -> tuple[sp.csr_array, Floats]:

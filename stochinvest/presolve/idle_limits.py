@@ -17,8 +17,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.numeric.arrays import Bools, Floats, Ints
-from stochinvest.numeric.far_limits import FAR
 from stochinvest.presolve.ranges import Polyhedron
+
+# A limit within this many times the usual size does a solver no harm, and is not worth a proof.
+_FAR = 1000.0
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,17 @@ class NearLimits:
     def none(cls) -> NearLimits:
         return cls(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0), np.empty(0, dtype=bool))
 
+    def marks_idle(self, height: int) -> Bools:
+        return np.isin(np.arange(height), self.rows[self.idle])
+
 
 def far_rows(matrix: sp.csr_array, constants: Floats, is_whole: Bools, usual: float) -> tuple[Bools, Bools]:
     """Of the rows `matrix · v + constants >= 0`, those with a far constant and those with a switch."""
     entries, height = matrix.tocoo(), len(constants)
     on_whole = is_whole[entries.col]
-    is_large = np.bincount(entries.row, on_whole & (np.abs(entries.data) > FAR * usual), height) > 0
+    is_large = np.bincount(entries.row, on_whole & (np.abs(entries.data) > _FAR * usual), height) > 0
     has_switch = is_large & (np.bincount(entries.row, on_whole, height) == 1) & (np.diff(matrix.indptr) > 1)
-    return np.isfinite(constants) & (constants > FAR * usual), has_switch
+    return np.isfinite(constants) & (constants > _FAR * usual), has_switch
 
 
 def near_limits(feasible: Polyhedron, rows: Ints, is_whole: Bools, usual: float) -> NearLimits:
@@ -66,9 +71,9 @@ def near_limits(feasible: Polyhedron, rows: Ints, is_whole: Bools, usual: float)
         return np.asarray(np.maximum(-2 * least, 0) + usual)
 
     least = tight.least_by_bounds(forms)
-    unsettled = np.flatnonzero(enough(least) > FAR * usual)
+    unsettled = np.flatnonzero(enough(least) > _FAR * usual)
     if len(unsettled):
-        is_wide = tight.upper - tight.lower > FAR * usual
+        is_wide = tight.upper - tight.lower > _FAR * usual
         least[unsettled] = np.maximum(
             least[unsettled], tight.least_by_substitution(forms[unsettled], is_wide)
         )

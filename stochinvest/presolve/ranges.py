@@ -37,7 +37,7 @@ class Polyhedron:
             most = entries.data * np.where(rises, upper[columns], lower[columns])
             is_open = np.isinf(most)
             most[is_open] = 0
-            rounding = tolerances.ROUNDING * (np.bincount(rows, np.abs(most), height)[rows] - np.abs(most))
+            rounding = tolerances.SAME_DATA * (np.bincount(rows, np.abs(most), height)[rows] - np.abs(most))
             others = (
                 np.bincount(rows, most, height)[rows] - most + rounding + tolerances.CANCELLED * abs(most)
             )

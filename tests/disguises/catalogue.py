@@ -25,6 +25,7 @@ _SETTINGS = {
     "models/multi_year": {"years": 2},
     "classics/interdiction": {"attacks": 1, "rating_scale": 0.5},
     "classics/strategic_offers": {"first_hour": 9, "last_hour": 10, "ramping": 1},
+    "claims/carbon_tax": {"last_hour": 1},
     "classics/transmission_expansion": {"most_circuits": 1, "budget": 40},
 }
 # How many of a set's first members are kept.
@@ -34,6 +35,7 @@ _KEPT = {
     "classics/storage_bidding": {"T": 8},
     "classics/storage_siting": {"T": 12},
     "classics/wind_capacity_convmc": {"S": 1},
+    "claims/rounding_fails_verification": {"S": 2},
     "duals/stocmc": {"S": 1},
 }
 

@@ -42,7 +42,9 @@ class Search(Method):
 
     def appeal(self, problem: Problem) -> str | None:
         is_vast = problem.plan_count > _MANY_KEYS and problem.bilevel.size <= _SMALL_FOLLOWERS
-        if not problem.bilevel.instances or (is_vast and not problem.pessimistic):
+        if not problem.bilevel.instances or (
+            is_vast and not problem.pessimistic and not problem.bilevel.has_whole
+        ):
             return None
         if not problem.box.shape[1]:
             return "nothing that reaches the levels is left to choose"
