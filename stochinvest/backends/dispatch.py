@@ -17,7 +17,7 @@ from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.blocks import block_labels, without_fixed
-from stochinvest.numeric.far_limits import without_far
+from stochinvest.numeric.far_limits import VERY_FAR, without_far
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import Units, needed_units
 
@@ -25,8 +25,6 @@ BACKENDS = (HIGHS, SCIP)
 
 # Linear blocks are solved together up to about this many columns, since each call costs a millisecond.
 _COLUMNS_AT_ONCE = 1000
-# Leaving out a limit that binds costs a second solve, so only those this many times the usual size are.
-_VERY_FAR = 1e5
 
 
 def solve_program(
@@ -63,7 +61,7 @@ def solve_program(
 def _solve_near_first(program: Program, effort: Effort) -> Solution:
     """Far limits are left out of a linear program until they turn out to matter."""
     lower, upper = program.limits()
-    near_lower, near_upper = without_far(lower, upper, _VERY_FAR)
+    near_lower, near_upper = without_far(lower, upper, VERY_FAR)
     if program.is_linear and ((near_lower != lower) | (near_upper != upper)).any():
         with suppress(SolverFailure):
             found = _solve_with_evidence(program.with_limits(near_lower, near_upper), effort)

@@ -14,6 +14,7 @@ from stochinvest.backends.highs import Status
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats
+from stochinvest.numeric.far_limits import VERY_FAR, without_far
 from stochinvest.numeric.kkt import Complementary
 from stochinvest.numeric.scaling import cost_scale
 
@@ -37,6 +38,9 @@ class NodeLP:
             cost_scale(self._gains),
         )
         self._root = self._loaded = problem.limits()
+        self._near: tuple[Floats, Floats] | None = without_far(*self._root, VERY_FAR)
+        if all(map(np.array_equal, self._near, self._root)):
+            self._near = None
         self._highs = highs.load(self._matrix, -self._scale * self._gains, *self._root, **_OPTIONS)
         self._basis: Any = None
 
@@ -60,6 +64,19 @@ class NodeLP:
         lower, upper = self.limits(fixings)
         if (lower > upper).any():
             return -math.inf, None
+        if self._near:
+            # Far limits are left out until they turn out to matter, so that no variable rests on one.
+            is_far = (np.array([lower, upper]) == self._root) & np.isinf(self._near)
+            near = np.where(is_far, self._near, [lower, upper])
+            gain, values = self._solve_within(near[0], near[1], basis, cutoff)
+            if values is None or (gain < math.inf and not (is_far & [values < lower, values > upper]).any()):
+                return gain, values
+            self._near = None
+        return self._solve_within(lower, upper, basis, cutoff)
+
+    def _solve_within(
+        self, lower: Floats, upper: Floats, basis: Any, cutoff: float
+    ) -> tuple[float, Floats | None]:
         highs.change_limits(self._highs, self._loaded, (lower, upper))
         if basis is not None and basis is not self._basis:
             self._highs.setBasis(basis)

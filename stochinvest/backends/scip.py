@@ -25,6 +25,7 @@ from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import cost_scale
 
 _NO_TIME_LIMIT = 1e20
+_FAR_IN_UNITS = 1e5
 
 
 def finds_infeasible(matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool:
@@ -105,7 +106,8 @@ def _load(program: Program, scale: float) -> tuple[Any, list[Any]]:
 def _configure(scip: Any, effort: Effort, program: Program, *, careful: bool) -> None:
     import pyscipopt
 
-    has_products = bool(program.products)
+    has_products, limits = bool(program.products), np.abs(program.limits())
+    has_far_limit = bool(len(program.pairs) and limits[np.isfinite(limits)].max(initial=0) > _FAR_IN_UNITS)
     if effort.is_second_opinion and not program.is_linear:
         # The first opinion was SCIP's too, and presolve is where most false verdicts come from.
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -121,7 +123,9 @@ def _configure(scip: Any, effort: Effort, program: Program, *, careful: bool) ->
             "randomization/randomseedshift": effort.seed,
             "constraints/nonlinear/tightenlpfeastol": False,
             # Writing a bounded factor as a difference of unbounded columns would lose its product's bounds.
-            "presolving/donotmultaggr": has_products,
+            "presolving/donotmultaggr": has_products or has_far_limit,
+            # A quantity written as a far limit less its slack would lose its digits.
+            "presolving/donotaggr": has_far_limit,
         }
     )
     if effort.tolerance:

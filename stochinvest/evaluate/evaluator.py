@@ -113,7 +113,8 @@ class Evaluator:
             if any(response.is_ambiguous for response in choice.responses):
                 worst = self._worst(program or choice.program, solution)
             # A point has every column of every follower, too much to keep for each plan.
-            plan = replace(plan, worst=worst if request.points else replace(worst, point=None))
+            columns = choice.columns_at(worst.point) if request.points and worst.point is not None else None
+            plan = replace(plan, worst=replace(worst, point=columns))
             if self.pessimistic:
                 plan, point = self._at_worst(plan, worst), worst.point
         if any(not response.is_resolved and response.is_ambiguous for response in choice.responses):

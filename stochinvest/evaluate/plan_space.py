@@ -17,6 +17,9 @@ from stochinvest.numeric.builder import Builder
 from stochinvest.numeric.polynomials import linear_rows
 from stochinvest.numeric.program import Program
 
+# Over followers with fewer columns than the second number, a range as wide as the first is worth two LPs.
+_WIDE, _SMALL = 1000, 2000
+
 
 def own_rows(structure: Structure) -> Ints:
     return np.flatnonzero(~structure.coupled & structure.leader.rows.are_linear)
@@ -58,25 +61,36 @@ def add_limits(builder: Builder, stage: Stage, y: Ints) -> Ints:
     return numbers.ravel()
 
 
-def extent(program: Program, matrix: sp.csr_array) -> Floats:
-    """The ends of each row of `matrix · x`: by the bounds or, where those give none, by the linear rows."""
-    rising, falling = matrix.maximum(0), matrix.minimum(0)
-    lower, upper = program.lower[: matrix.shape[1]], program.upper[: matrix.shape[1]]
-    box = np.array([rising @ lower + falling @ upper, rising @ upper + falling @ lower])
-    for end, number in np.argwhere(~np.isfinite(box)):
-        goal = np.pad(matrix[[number]].toarray()[0], (0, program.width - len(lower)))
+def extent(program: Program, matrix: sp.csr_array, widest: float = np.inf) -> Floats:
+    """The ends of each row of `matrix · x`: by the bounds or, where those give none, by the linear rows.
+
+    The rows are also asked where the bounds leave a range of `widest` or more.
+    """
+    box = _box_by_bounds(program, matrix)
+    for end, number in np.argwhere(
+        ~np.isfinite(box) | (np.isfinite(box).all(axis=0) & (box[1] - box[0] >= widest))
+    ):
+        goal = np.pad(matrix[[number]].toarray()[0], (0, program.width - matrix.shape[1]))
         solution = solve_program(program.relaxed().with_cost(goal, -1 if end else 1))
         if solution.state != "unbounded":
             # With no feasible point, any one plan will do to show that.
-            box[end, number] = solution.value if solution.state == "optimal" else 0.0
+            box[end, number] = solution.value if solution.state == "optimal" else np.clip(0, *box[:, number])
     return box
+
+
+def _box_by_bounds(program: Program, matrix: sp.csr_array) -> Floats:
+    rising, falling = matrix.maximum(0), matrix.minimum(0)
+    lower, upper = program.lower[: matrix.shape[1]], program.upper[: matrix.shape[1]]
+    return np.array([rising @ lower + falling @ upper, rising @ upper + falling @ lower])
 
 
 def key_box(structure: Structure, aggregates: Aggregates) -> Floats:
     """The least and the greatest value of each aggregate, which may be infinite."""
-    keys, leader = aggregates.matrix, structure.leader
-    if np.isfinite([leader.lower[keys.indices], leader.upper[keys.indices]]).all():
-        return extent(leader, keys)
-    box = extent(with_follower_constraints(structure.bilevel, own_program(structure)), keys)
+    keys, widest = aggregates.matrix, _WIDE if structure.bilevel.size < _SMALL else np.inf
+    by_bounds = _box_by_bounds(structure.leader, keys)
+    if (by_bounds[1] - by_bounds[0] < widest).all():
+        return by_bounds
+    box = extent(with_follower_constraints(structure.bilevel, own_program(structure)), keys, widest)
     margin = tolerances.VERIFIED * (1 + np.abs(box))
-    return np.array([np.ceil(box[0] - margin[0]), np.floor(box[1] + margin[1])])
+    whole = np.array([np.ceil(box[0] - margin[0]), np.floor(box[1] + margin[1])])
+    return np.asarray(np.clip(whole, by_bounds[0], by_bounds[1]))

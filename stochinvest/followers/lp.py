@@ -12,7 +12,7 @@ from stochinvest.backends.warm import warm_lp
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.bilevel import Stage
-from stochinvest.numeric.far_limits import FAR, far_sides, usual_size, without_far
+from stochinvest.numeric.far_limits import FAR, usual_size, without_far
 from stochinvest.numeric.polynomials import linear_rows
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import balanced_units
@@ -76,9 +76,10 @@ class FollowerLP:
         self.units = np.ones(self.width + self.height) if units is None else units
         self._sizes = np.concatenate([self.units[: self.width], _row_sizes(stage, self.units[: self.width])])
         self._slack = tolerances.BINDING * np.minimum(self._sizes, self.units)
-        lower, upper = (limits / self.units for limits in _typical_limits(stage))
-        self._reach = FAR * usual_size(lower, upper) * self.units
-        self._is_far = np.array(far_sides(lower, upper))
+        usual = usual_size(*(limits / self.units for limits in _limits_for_scale(stage)))
+        self._reach, (lower, upper) = FAR * usual * self.units, _typical_limits(stage)
+        distances = np.array([-lower, upper])
+        self._is_far = np.isfinite(distances) & (distances > self._reach)
         self._has_far_limits = bool(self._is_far.any())
         self._costs: _Costs | None = None
         self._last: Optimum | None = None
@@ -119,13 +120,17 @@ class FollowerLP:
         ties = tolerances.TIE * np.maximum(np.pad(sizes, (0, self.height)), least)
         return _Costs(cost, ties, float(gaps.min(initial=np.inf)))
 
+    def near_limits(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Without the far ones that have never mattered."""
+        below, above = self._is_far & (np.array([-lower, upper]) > self._reach)
+        return np.where(below, -np.inf, lower), np.where(above, np.inf, upper)
+
     def _vertex(self, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | Failure:
         """The values and duals of all activities. A far limit is left out until it turns out to matter."""
         while self._has_far_limits:
-            distances = np.array([-lower, upper])
-            left_out = self._is_far & np.isfinite(distances) & (distances > self._reach)
-            near = np.where(left_out, np.inf, distances)
-            found = self._engine_vertex(cost, -near[0], near[1])
+            near, distances = self.near_limits(lower, upper), np.array([-lower, upper])
+            left_out = np.isinf(near) & np.isfinite(distances)
+            found = self._engine_vertex(cost, *near)
             if isinstance(found, tuple):
                 matters = left_out & (np.array([-found[0], found[0]]) > distances)
             else:
@@ -250,12 +255,25 @@ def _typical_limits(stage: Stage) -> tuple[Floats, Floats]:
     return lower.base - abs(lower.slope).sum(axis=1), upper.base + abs(upper.slope).sum(axis=1)
 
 
+def _limits_for_scale(stage: Stage) -> tuple[Floats, Floats]:
+    """A square holds its variable back as a limit would: at about its cost over its curvature."""
+    lower, upper = _typical_limits(stage)
+    if stage.extras:
+        curvature, cost = np.abs(stage.extras.curvature.diagonal()), stage.cost
+        costs = np.abs(cost.base) + abs(cost.slope).sum(axis=1)
+        curved = np.flatnonzero((curvature > 0) & (costs > 0))
+        upper[curved] = np.minimum(
+            upper[curved], np.maximum(lower[curved], 0) + costs[curved] / curvature[curved]
+        )
+    return lower, upper
+
+
 def _units(stage: Stage) -> Floats | None:
     """A unit for each activity, or None if the LP's own will do."""
     matrix, width = stage.matrix, stage.matrix.shape[1]
     column_sizes = np.zeros(width)
     np.maximum.at(column_sizes, matrix.indices, np.abs(matrix.data))
-    lower, upper = _typical_limits(stage)
+    lower, upper = _limits_for_scale(stage)
     limits = np.abs(np.concatenate(without_far(lower, upper)))
     limits = limits[np.isfinite(limits) & (limits > 0)]
     typical = [np.median(limits)] if len(limits) else []

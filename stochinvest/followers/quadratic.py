@@ -93,9 +93,12 @@ class _Solve:
 
     def optimum(self) -> Optimum | Failure:
         is_crossed = (self.lower > self.upper + tolerances.PRIMAL_FEASIBILITY * self.lp.units).any()
-        for y in () if is_crossed else self._in_units().solutions():
-            if optimum := self._proven(y * self.lp.units[: len(y)]):
-                return optimum
+        near = self.lp.near_limits(self.lower, self.upper)
+        has_far = not np.array_equal(near, (self.lower, self.upper))
+        for limits in () if is_crossed else [near, *[(self.lower, self.upper)] * has_far]:
+            for y in self._in_units(*limits).solutions():
+                if optimum := self._proven(y * self.lp.units[: len(y)]):
+                    return optimum
         # A QP is unbounded only along a ray that leaves `Q y` alone, so LPs can tell why it has no optimum.
         found = self.lp.solve(0 * self.cost, self.lower, self.upper)
         if isinstance(found, Optimum):
@@ -104,12 +107,12 @@ class _Solve:
                 raise SolverFailure(f"{self.stage.name} is too badly scaled to solve its QP exactly")
         return found
 
-    def _in_units(self) -> QuadraticProgram:
+    def _in_units(self, lower: Floats, upper: Floats) -> QuadraticProgram:
         units = self.lp.units
         columns, rows = sp.diags_array(units[: len(self.cost)]), sp.diags_array(1 / units[len(self.cost) :])
         cost, curvature = columns @ self.cost, sp.csr_array(columns @ self.curvature @ columns)
         scale = cost_scale(cost if cost.any() else curvature.data)
-        lower, upper = self.lower / units, self.upper / units
+        lower, upper = lower / units, upper / units
         upper = np.where(upper - lower <= tolerances.ROUNDING, lower, upper)
         return QuadraticProgram(
             sp.csr_array(rows @ self.stage.matrix @ columns), scale * curvature, scale * cost, lower, upper
@@ -133,6 +136,8 @@ class _Solve:
             return None
         values = self.stage.activity_matrix @ y
         slack = self.slack + tolerances.SAME_DATA * np.abs(values)
+        if (np.maximum(self.lower - values, values - self.upper) > slack).any():
+            return None
         at_lower, at_upper = values - self.lower <= slack, self.upper - values <= slack
         noise = tolerances.TIE * (terms * units[:width])[np.diff(self.curvature.indptr) > 0].max()
         duals = linear.duals * np.where(linear.duals > 0, at_lower, at_upper)

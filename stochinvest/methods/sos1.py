@@ -34,6 +34,7 @@ from stochinvest.numeric.scaling import Units, balanced_units, needed_units
 from stochinvest.reformulate.pipeline import derive
 
 _SECOND_OPINION = 5.0  # seconds, or twice as long as the first took
+_FINER = 32.0
 _FLOORS, _FLOOR_DEPTH = 4, 100.0
 # A bound this near the floor, as a share of its depth, is the floor's and not the problem's.
 _AT_FLOOR = 1e-4
@@ -61,7 +62,7 @@ class Sos1(Method):
         template = Bound(math.inf, "SCIP's dual bound on the KKT conditions", resolution=problem.resolution)
         bounds: list[Bound] = []
         # No evaluation can show that SCIP missed a better plan, so it is asked twice, in different units.
-        for seed, units in enumerate((needed_units, balanced_units)):
+        for seed, units in enumerate((needed_units, _finer_units)):
             if context.best_gain == math.inf:
                 return
             start, known = time.monotonic(), problem.gain(context.best_gain)
@@ -91,6 +92,12 @@ class Sos1(Method):
                 break
             deadline = context.deadline.at_most(max(2 * (time.monotonic() - start), _SECOND_OPINION))
         yield from sorted(bounds, key=lambda bound: not exceeds(context.incumbent(), bound))
+
+
+def _finer_units(program: Program) -> Units:
+    """SCIP's tolerance is relative only for numbers above 1, and in these units most are."""
+    units = balanced_units(program)
+    return Units(units.rows / _FINER, np.where(program.integer, 1, units.columns / _FINER))
 
 
 def _optimality_conditions(problem: Problem) -> Program:

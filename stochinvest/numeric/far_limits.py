@@ -11,6 +11,8 @@ from stochinvest.numeric.arrays import Bools, Floats
 
 # A limit is far at this many times the usual size.
 FAR = 100.0
+# Where leaving out a limit that binds costs a whole second solve, only those this far are.
+VERY_FAR = 1e5
 
 
 def usual_size(lower: Floats, upper: Floats) -> float:
@@ -21,7 +23,7 @@ def usual_size(lower: Floats, upper: Floats) -> float:
     if forced := max(lower.max(initial=0), -upper.min(initial=0)):
         return float(forced)
     sizes = np.abs(np.concatenate([lower, upper]))
-    sizes = np.sort(sizes[np.isfinite(sizes) & (sizes > 0)])
+    sizes = np.unique(sizes[np.isfinite(sizes) & (sizes > 0)])
     return float(sizes[len(sizes) // 10]) if len(sizes) else 0.0
 
 

@@ -15,6 +15,7 @@ from stochinvest.core import tolerances
 from stochinvest.evaluate import conflicts
 from stochinvest.evaluate.evaluator import Evaluation, Evaluator
 from stochinvest.evaluate.plan_space import own_program
+from stochinvest.evaluate.worst_case import Worst
 from stochinvest.evidence.verification import Unverified, Verified, verify, verify_unbounded
 from stochinvest.followers.clearing import Request
 from stochinvest.ground.store import Store
@@ -143,6 +144,11 @@ def _with_solution(run: Run, plan: Evaluation, checked: Verified) -> Result:
     worst = replace(plan.worst, value=0.0) if abs(plan.worst.value) <= plan.noise else plan.worst
     objective = problem.gain(plan.gain) + 0.0
     differs = not abs(worst.value - plan.best) <= tolerances.OPTIMAL * abs(objective) + plan.noise
+    if differs and not problem.pessimistic and worst.point is not None:
+        try:
+            verify(run.written, problem.bilevel, replace(plan, point=worst.point), worst.value)
+        except SolverFailure as failure:
+            worst = Worst(math.nan, reason=f"the worst case was not found: {failure}")
     verdict = run.standing.verdict(plan, run.stopped)
     if run.is_blind and differs and verdict.status == "feasible":
         method = _credited(run, verdict).name
