@@ -21,7 +21,7 @@ from stochinvest.numeric.arrays import Bools, Floats, Ints
 # A row within this share of its range is loaded with those that are broken.
 _NEAR = 0.05
 # Of the rows that fill in, the worst are loaded first, since mending them mends others: at least this many,
-# or as many as have this many entries.
+# as many as have this many entries, or as many as are loaded.
 _LEAST_ROWS, _ENTRIES_AT_ONCE = 16, 100_000
 # With more entries than this, the small LP is no longer the quicker one.
 _MOST_ENTRIES = 5_000_000
@@ -121,7 +121,9 @@ class Condensed:
         slack = np.minimum(values - least, most - values)
         is_near = self._absent & (slack < _NEAR * width + tolerances.BINDING)
         dense = np.flatnonzero(is_near & self._by.is_dense)
-        count = max(_LEAST_ROWS, _ENTRIES_AT_ONCE // len(self._by.kept))
+        count = max(
+            _LEAST_ROWS, _ENTRIES_AT_ONCE // len(self._by.kept), self._by.is_dense[self._loaded].sum()
+        )
         is_near[dense[np.argsort(slack[dense] / np.where(width, width, 1)[dense], kind="stable")[count:]]] = (
             False
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +19,7 @@ from stochinvest.evidence.polishing import polished
 from stochinvest.evidence.rays import find_ray
 from stochinvest.ground.binding import with_values
 from stochinvest.ground.store import Store
-from stochinvest.numeric.arrays import Floats
+from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.bilevel import Bilevel
 
 
@@ -70,22 +69,23 @@ def _solution(written: Conditions, bilevel: Bilevel, plan: Evaluation) -> Point:
     if plan.point is None:
         state = f"the plan is {plan.state} when the levels are solved directly"
         raise Unverified(plan.doubt.reason if plan.doubt else state)
-    values = np.pad(plan.point, (0, written.columns.size - len(plan.point)))
-    point = functools.reduce(with_multipliers, written.model.all_levels, Point(written, values))
+    spare = 0, written.columns.size - len(plan.point)
+    values, is_fixed = np.pad(plan.point, spare), np.pad(bilevel.leader.is_fixed, spare)
+    point, is_pinned = Point(written, values), is_fixed & (written.lower < written.upper)
+    for level in written.model.all_levels:
+        point = with_multipliers(point, level, is_pinned)
     if fault := solution_fault(point):
-        point = _polished_from_inside(Point(written, values), bilevel)
+        point = _polished_from_inside(Point(written, values), is_pinned)
         fault = solution_fault(point)
     if fault := fault or better_commitment(bilevel, point.values):
         raise Unverified(fault)
     return point
 
 
-def _polished_from_inside(point: Point, bilevel: Bilevel) -> Point:
+def _polished_from_inside(point: Point, is_pinned: Bools) -> Point:
     """An outer level's multipliers depend on which inner limits bind, so those are settled first."""
-    written, is_held = point.conditions, np.zeros(len(point.values), dtype=bool)
-    is_held[: bilevel.own] = bilevel.leader.is_fixed[: bilevel.own]
-    conditions = list(written.feasibility)
-    for level, optimality in written.optimality.items():
+    conditions = list(point.conditions.feasibility)
+    for level, optimality in point.conditions.optimality.items():
         conditions += optimality
-        point = polished(with_multipliers(point, level), conditions, is_held)
-    return polished(point, conditions, is_held)
+        point = polished(with_multipliers(point, level, is_pinned), conditions, is_pinned)
+    return polished(point, conditions, is_pinned)
