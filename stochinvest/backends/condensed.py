@@ -24,7 +24,7 @@ _NEAR = 0.05
 # as many as have this many entries, or as many as are loaded.
 _LEAST_ROWS, _ENTRIES_AT_ONCE = 16, 100_000
 # With more entries than this, the small LP is no longer the quicker one.
-_MOST_ENTRIES = 5_000_000
+_MOST_ENTRIES = 1_500_000
 
 
 class Condensed:

@@ -31,6 +31,20 @@ CLAIMS = FIXTURES / "claims"
         ("tiny_coefficient", [], {"objective": 1e10}),
         ("huge_coefficient", [], {"objective": 50}),
         ("repeated_solves", ["--time-limit", "1e30"], {"objective": 1250}),
+        ("unlimited_lines", [], {"objective": 5200, "worst_objective": 5200}),
+        ("commitment_large_limit", [], {"objective": 7000}),
+        ("paid_penalty_offer", [], {"objective": -59999999750}),
+        ("near_ties_on_a_loop", ["--method", "sos1"], {"objective": -25545873.5}),
+        (
+            "outages_over_hours",
+            ["--method", "opposed"],
+            {"status": "optimal_if_bounds_hold", "objective": 376860},
+        ),
+        (
+            "rounding_fails_verification",
+            ["--data", str(CLAIMS / "rounding_fails_verification")],
+            {"objective": 18894.237026},
+        ),
     ],
 )
 def test_the_command_gives_the_right_answer(model, flags, expected):
@@ -39,6 +53,24 @@ def test_the_command_gives_the_right_answer(model, flags, expected):
     expected = {"status": "optimal"} | expected
 
     assert {key: result[key] for key in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("design", ["day_ahead", "convmc", "stocmc"])
+@pytest.mark.parametrize(("network", "cost"), [("short_lines", 751), ("tiny_violation", 27581.72)])
+def test_networks_with_short_lines_and_no_reference_angle(network, cost, design, tmp_path):
+    """The costs are PYPOWER's."""
+    file = FIXTURES / "faults_data" / "matpower" / f"{network}.m"
+    CliRunner().invoke(main, ["import", str(file), "-o", str(tmp_path)])
+    result = stochinvest.load(design).solve(tmp_path, settings={"hours": 1})
+
+    assert (result.status, result.reports["system_cost"]) == ("optimal", pytest.approx(cost))
+
+
+def test_prices_on_two_hundred_buses_prove_the_dispatch():
+    """The cost is that of a SciPy LP."""
+    result = stochinvest.load("day_ahead").solve(FIXTURES / "faults_data" / "unproven_prices")
+
+    assert (result.status, result.reports["system_cost"]) == ("optimal", pytest.approx(54326.23))
 
 
 def test_an_endless_worst_case_is_said_to_be_that_and_not_given_up():
