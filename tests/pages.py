@@ -29,8 +29,8 @@ def run(command, *shown):
     else:
         result = CliRunner().invoke(main, arguments, catch_exceptions=False, env={"COLUMNS": "100"})
         status, output = result.exit_code, result.output
-    failures = {2: "error:", 1: "infeasible"}
-    assert status == next((code for code, word in failures.items() if word in "".join(shown)), 0), output
+    failures = {"error:": 2, "infeasible": 1, "refused": 1}
+    assert status == next((code for word, code in failures.items() if word in "".join(shown)), 0), output
     printed = (line.split() for line in output.splitlines())
     for line in shown:
         words = line.split()

@@ -12,7 +12,9 @@ from stochinvest.methods.registry import METHODS
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/solve.md", "docs/api.md", "docs/beyond-lp.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/solve.md", "docs/checking.md", "docs/api.md", "docs/beyond-lp.md"]
+)
 def test_from_an_empty_folder(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow(page(name))

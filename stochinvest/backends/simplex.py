@@ -18,7 +18,7 @@ from stochinvest.numeric.scaling import cost_scale
 Vertex = tuple[Floats, Floats]
 
 _EQUILIBRATE = 2
-_LARGE = 1000  # rows
+_LARGE, _HUGE = 1000, 20_000  # rows
 _COLD: dict[str, Any] = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
 _FRESH_STARTS: tuple[dict[str, Any], ...] = (
     {"dual_simplex_cost_perturbation_multiplier": 1.0},
@@ -78,11 +78,7 @@ class Simplex:
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Vertex | Failure:
         """A failure comes with a certificate that the checker accepts, or with a second solver's word."""
-        # Without a basis, presolve and perturbed costs save most of the pivots on a large LP.
-        is_cold, self._has_run = self.height >= _LARGE and not self._has_run, True
-        highs.configure(self._highs, _COLD if is_cold else {})
-        found: Vertex | Failure | None = self.attempt(cost, lower, upper) or self._proven_failure()
-        highs.configure(self._highs, self._options if is_cold else {})
+        found: Vertex | Failure | None = self._attempt_first(cost, lower, upper) or self._proven_failure()
         if found:
             return found
         # Scaling then stays on: HiGHS gives wrong solutions if it is turned off again on a loaded LP.
@@ -99,6 +95,16 @@ class Simplex:
         if seems_infeasible and scip.finds_infeasible(self._matrix, lower, upper):
             return "infeasible"
         raise SolverFailure("HiGHS could neither solve an LP nor prove that it has no optimum")
+
+    def _attempt_first(self, cost: Floats, lower: Floats, upper: Floats) -> Vertex | None:
+        """With no basis yet, a large LP repays presolve, and a huge one an interior-point method."""
+        is_cold, self._has_run = self.height >= _LARGE and not self._has_run, True
+        if not is_cold:
+            return self.attempt(cost, lower, upper)
+        highs.configure(self._highs, _COLD | {"solver": "ipm" if self.height >= _HUGE else "simplex"})
+        solution = self.attempt(cost, lower, upper)
+        highs.configure(self._highs, self._options)
+        return solution
 
     def _proven_failure(self) -> Failure | None:
         status, limits = self._highs.getModelStatus(), (self._lower, self._upper)

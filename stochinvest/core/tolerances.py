@@ -5,7 +5,7 @@ the cost of one variable, and never by the largest number in a level or a model.
 changes no decision about offers of 50, and neither does counting money in cents or in billions.
 
 Solvers' own tolerances are absolute. They are given programs in units that bring the numbers near 1 (see
-`numeric/scaling.py`), and "in units" below means those.
+`numeric/scaling.py`), and "in units" below means those. The checker uses none of these.
 """
 
 # ── Floating point. Each is a share of the sum of the absolute terms that a number was computed from.
@@ -64,5 +64,5 @@ PROBE = 1e-2
 PRUNE = 1e-9
 # `optimal` means that plan and bound agree to this share of the objective, or to their rounding errors.
 OPTIMAL = 1e-6
-# Verification holds each constraint, and the objective, to this share of its absolute terms.
+# A solver's solution that errs by more than this share of a row's terms is grossly wrong.
 VERIFIED = 1e-6

@@ -43,7 +43,10 @@ class Bound:
 
 @dataclass(frozen=True)
 class Ray:
-    """The best case improves without limit along a ray of allowed plans and outcomes, from the plan `x`."""
+    """The best case improves without limit along a ray of allowed plans and outcomes, through the plan `x`.
+
+    The claim stands only if a ray is found from there that the checker accepts.
+    """
 
     x: Floats | None
 
