@@ -76,7 +76,7 @@ class Model:
         start: Mapping[str, object] | None = None,
         prove: bool = False,
     ) -> Result:
-        """The leader's best decision, verified by re-solving the levels. Look at the result's `status`.
+        """The leader's best decision, checked against the model as written. Look at the result's `status`.
 
         `fix` prices a plan: `{"build[w1,n1]": 1}`, or the `variables` of a result. `rank_plans` also finds
         the worst case of every plan priced. `progress` shows a status line if standard error is a terminal.

@@ -12,6 +12,7 @@ import numpy as np
 from stochinvest.backends.evidence import checked_ray
 from stochinvest.backends.highs import HIGHS
 from stochinvest.backends.interface import Effort, Solution, SolverFailure
+from stochinvest.backends.leaks import without_leaks
 from stochinvest.backends.scip import SCIP
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
@@ -31,6 +32,13 @@ def solve_program(
     program: Program, effort: Effort | None = None, choose_units: Callable[[Program], Units] = needed_units
 ) -> Solution:
     effort = effort or Effort()
+    # A part's bounds are not the whole program's, so they are not shown.
+    unwatched = replace(effort, start=None, watch=None)
+    solution = _solve_in_units(program, effort, choose_units)
+    return without_leaks(program, solution, lambda part: _solve_in_units(part, unwatched, choose_units))
+
+
+def _solve_in_units(program: Program, effort: Effort, choose_units: Callable[[Program], Units]) -> Solution:
     if (program.lower > program.upper).any() or (reduced := without_fixed(program)) is None:
         return Solution("infeasible")
     if not reduced.program.width:
@@ -100,8 +108,15 @@ def _unbounded_from(point: Floats, program: Program) -> Solution | None:
     if not program.is_linear:
         return Solution("unbounded", point)
     cost = program.sign * program.objective.linear.toarray()[0]
-    ray = checked_ray(program.rows.linear, cost, *program.limits(), program.integer)
-    return None if ray is None else Solution("unbounded", point + ray)
+    # A MILP with a solution is unbounded if its relaxation is (Meyer, 1974).
+    if (ray := checked_ray(program.rows.linear, cost, *program.limits())) is None:
+        return None
+    steps = np.abs(ray[program.integer])
+    ray = ray / steps[steps > 0].min(initial=1)
+    is_whole = np.allclose(
+        ray[program.integer], np.round(ray[program.integer]), rtol=tolerances.ROUNDING, atol=0
+    )
+    return Solution("unbounded", point + ray * is_whole)
 
 
 def _second_opinion(program: Program, effort: Effort) -> Solution:
@@ -113,7 +128,7 @@ def _second_opinion(program: Program, effort: Effort) -> Solution:
         return Solution(solution.state)
     if solution := _unbounded_from(solution.point, program):
         return solution
-    raise SolverFailure("two solvers call a program unbounded, but it has no ray")
+    raise SolverFailure("two solvers call a program unbounded, but no ray was found")
 
 
 def solve_in_blocks(

@@ -10,11 +10,8 @@ import scipy.sparse as sp
 from stochinvest.backends import highs
 from stochinvest.checker.certificates import proves_infeasible, proves_unbounded
 from stochinvest.core import tolerances
-from stochinvest.numeric.arrays import Bools, Floats
+from stochinvest.numeric.arrays import Floats
 from stochinvest.numeric.scaling import cost_scale
-
-# How far a whole variable may step along a ray.
-_LONGEST_STEP = 1024.0
 
 
 def has_certificate(solver: Any, matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool:
@@ -29,22 +26,25 @@ def has_certificate(solver: Any, matrix: sp.csr_array, lower: Floats, upper: Flo
     )
 
 
-def checked_ray(
-    matrix: sp.csr_array, cost: Floats, lower: Floats, upper: Floats, integer: Bools | None = None
-) -> Floats | None:
+def has_point(solver: Any, matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool:
+    """Whether an LP that HiGHS has just called unbounded has the solution that it stopped at."""
+    y = np.array(solver.getSolution().col_value)
+    values, sizes = np.append(y, matrix @ y), np.append(np.abs(y), abs(matrix) @ np.abs(y))
+    return bool((np.maximum(lower - values, values - upper) <= tolerances.BINDING * (1 + sizes)).all())
+
+
+def checked_ray(matrix: sp.csr_array, cost: Floats, lower: Floats, upper: Floats) -> Floats | None:
     """A direction in which the cost falls for ever. It is the best that the limits allow within a box."""
     height, width = matrix.shape
-    is_whole = integer is not None and integer.any()
-    box = np.append(np.full(width, _LONGEST_STEP if is_whole else 1.0), np.full(height, np.inf))
+    box = np.append(np.ones(width), np.full(height, np.inf))
     least, most = np.where(np.isfinite(lower), 0, -box), np.where(np.isfinite(upper), 0, box)
     # Only the costs of what can move are to set the scale.
     moving = cost * (least < most)[:width]
-    solver = highs.load(matrix, cost_scale(moving) * moving, least, most, integer, **highs.TIGHT)
+    solver = highs.load(matrix, cost_scale(moving) * moving, least, most, **highs.TIGHT)
     solver.run()
     if solver.getModelStatus() != highs.Status.kOptimal:
         return None
     found = np.array(solver.getSolution().col_value)
-    found = found if integer is None else np.where(integer, np.round(found), found)
     return next((ray for ray in _cleaned(found) if proves_unbounded(matrix, cost, lower, upper, ray)), None)
 
 

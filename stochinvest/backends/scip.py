@@ -20,12 +20,12 @@ from stochinvest.backends.interface import EXACTLY, Backend, Effort, Feature, So
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats
 from stochinvest.numeric.builder import Builder
+from stochinvest.numeric.far_limits import VERY_FAR
 from stochinvest.numeric.polynomials import Polynomials
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import cost_scale
 
 _NO_TIME_LIMIT = 1e20
-_FAR_IN_UNITS = 1e5
 
 
 def finds_infeasible(matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool:
@@ -107,7 +107,7 @@ def _configure(scip: Any, effort: Effort, program: Program, *, careful: bool) ->
     import pyscipopt
 
     has_products, limits = bool(program.products), np.abs(program.limits())
-    has_far_limit = bool(len(program.pairs) and limits[np.isfinite(limits)].max(initial=0) > _FAR_IN_UNITS)
+    has_far_limit = bool(len(program.pairs) and limits[np.isfinite(limits)].max(initial=0) > VERY_FAR)
     if effort.is_second_opinion and not program.is_linear:
         # The first opinion was SCIP's too, and presolve is where most false verdicts come from.
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)

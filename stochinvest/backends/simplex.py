@@ -110,12 +110,9 @@ class Simplex:
         status, limits = self._highs.getModelStatus(), (self._lower, self._upper)
         if status == Status.kInfeasible and evidence.has_certificate(self._highs, self._matrix, *limits):
             return "infeasible"
-        if (
-            status == Status.kUnbounded
-            and evidence.checked_ray(self._matrix, self._cost, *limits) is not None
-        ):
-            return "unbounded"
-        return None
+        if status != Status.kUnbounded or not evidence.has_point(self._highs, self._matrix, *limits):
+            return None
+        return None if evidence.checked_ray(self._matrix, self._cost, *limits) is None else "unbounded"
 
     def _solution(self) -> Vertex | None:
         if self._highs.getModelStatus() != Status.kOptimal:

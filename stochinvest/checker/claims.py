@@ -6,6 +6,7 @@ Each returns the first fault that it finds, in the model's own names, or None.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,9 @@ class Findings:
     def measures(self, condition: Condition) -> list[Measure]:
         if condition not in self._measures:
             growth = () if self._ray is None else self.point.along(condition.rows, self._ray)
-            self._measures[condition] = [self.point.measure(condition.rows), *growth]
+            here = self.point.measure(condition.rows)
+            here = replace(here, accuracy=0 * here.accuracy) if condition.is_strict else here
+            self._measures[condition] = [here, *growth]
         return self._measures[condition]
 
     def is_zero(self, condition: Condition) -> Bools:
@@ -69,9 +72,7 @@ class Findings:
 
 def solution_fault(point: Point, conditions: Iterable[Condition] | None = None) -> str | None:
     """Whether the point meets these conditions, or else all. It does not show that a commitment is best."""
-    return _fraction(point, point.values) or Findings(point).fault(
-        point.conditions if conditions is None else conditions
-    )
+    return _fraction(point) or Findings(point).fault(point.conditions if conditions is None else conditions)
 
 
 def value_fault(
@@ -87,16 +88,13 @@ def value_fault(
 
 
 def ray_fault(point: Point, ray: Floats) -> str | None:
-    """Whether `point + t × ray` is a solution for every whole `t >= 0`, and improves without limit.
+    """Whether `point + t × ray` is a solution for every `t >= 0`, and improves without limit.
 
-    It is enough that each power of `t` meets the conditions on its own, and the highest one improves.
+    It is enough that each power of `t` meets the conditions on its own, and the highest one improves. The
+    ray's entries are fractions, so whole variables are whole again at every multiple of some step.
     """
     conditions = point.conditions
-    if (
-        fault := _fraction(point, point.values)
-        or _fraction(point, ray)
-        or Findings(point, ray).fault(conditions)
-    ):
+    if fault := _fraction(point) or Findings(point, ray).fault(conditions):
         return fault
     growth = [
         measure.values[0] for measure in point.along(conditions.objective, ray) if not measure.is_zero[0]
@@ -106,8 +104,8 @@ def ray_fault(point: Point, ray: Floats) -> str | None:
     return None
 
 
-def _fraction(point: Point, values: Floats) -> str | None:
-    columns = point.conditions.columns
+def _fraction(point: Point) -> str | None:
+    columns, values = point.conditions.columns, point.values
     for column in np.flatnonzero(~np.isfinite(values)).tolist():
         return f"`{columns.name(column)}` is not a number"
     for column in np.flatnonzero(point.is_whole & (values % 1 != 0)).tolist():

@@ -36,7 +36,8 @@ class Condition:
     """A row for each element of `subject`. Each must be at least 0, or 0 if `is_equality`.
 
     Of a row and its `complement`'s, one must be 0. A row may be negative where one of `waivers` is positive.
-    `fault` describes a row that fails, from its `{name}` and its `{amount}`.
+    `fault` describes a row that fails, from its `{name}` and its `{amount}`. An inner level's ties decide
+    what the outer one may choose from, so its reduced costs are `is_strict`: they may miss by rounding alone.
     """
 
     subject: Declaration
@@ -45,6 +46,7 @@ class Condition:
     is_equality: bool = False
     complement: Condition | None = None
     waivers: tuple[Condition, ...] = ()
+    is_strict: bool = False
 
 
 class Conditions:
@@ -68,7 +70,7 @@ class Conditions:
         self._constraints = {row: self._constraint(row) for row in constraints}
         self.feasibility = [*filter(None, self._bounds.values()), *self._constraints.values()]
         # For each inner constraint or variable: the conditions on its duals or reduced costs so far.
-        self._pressures: dict[Declaration, tuple[Condition, ...]] = {}
+        self._inner_conditions: dict[Declaration, tuple[Condition, ...]] = {}
 
     @cached_property
     def optimality(self) -> dict[Level, list[Condition]]:
@@ -96,15 +98,16 @@ class Conditions:
         """Each level is read as a minimization, in which every inequality `row >= 0` has a dual `>= 0`."""
         unproven = f"the prices of `{level.name}` do not prove its solution optimal: "
         sense, levels = level.objective.sign, list(level.inside_out())
+        is_inner = level not in self.model.levels
         lagrangian: list[Monomials] = []
         for row in (row for each in levels for row in each.constraints):
             dual, sign = self.multipliers[level].get(row, row.dual), sense * _direction(row)
             assert dual is not None
             lagrangian += _times(self._constraints[row].rows, self.columns.numbers(dual), -sign)
             if row.relation != "==":
-                signed = self._multiples(dual, sign)
-                yield self._pressure(
-                    row, dual, signed, unproven + "`{name}` is {amount}", self._constraints[row]
+                fault, limit = unproven + "`{name}` is {amount}", self._constraints[row]
+                yield self._with_waivers(
+                    row, Condition(dual, self._multiples(dual, sign), fault, complement=limit)
                 )
         for inner in filter(is_quadratic, levels[:-1]):
             slopes = self._rows_of(self._objective_slopes(inner))
@@ -121,17 +124,17 @@ class Conditions:
             fault = unproven + "the reduced cost of `{name}` is {amount}"
             if variable.sign:
                 bound = self._bounds[variable, variable.sign]
-                yield self._pressure(variable, variable, rows.scaled(variable.sign), fault, bound)
+                signed = Condition(
+                    variable, rows.scaled(variable.sign), fault, complement=bound, is_strict=is_inner
+                )
+                yield self._with_waivers(variable, signed)
             else:
-                yield Condition(variable, rows, fault, is_equality=True)
+                yield Condition(variable, rows, fault, is_equality=True, is_strict=is_inner)
 
-    def _pressure(
-        self, on: Declaration, subject: Variable, rows: Polynomials, fault: str, limit: Condition | None
-    ) -> Condition:
-        """The condition on the dual of a constraint, or on the reduced cost of a variable with a sign."""
-        earlier = self._pressures.get(on, ())
-        condition = Condition(subject, rows, fault, complement=limit, waivers=earlier)
-        self._pressures[on] = (*earlier, condition)
+    def _with_waivers(self, on: Declaration, condition: Condition) -> Condition:
+        """The condition on a constraint's dual or a variable's reduced cost. The inner levels' waive it."""
+        condition = replace(condition, waivers=self._inner_conditions.get(on, ()))
+        self._inner_conditions[on] = (*condition.waivers, condition)
         return condition
 
     def _objective_slopes(self, level: Level) -> Iterator[Monomials]:

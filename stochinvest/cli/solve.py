@@ -48,7 +48,7 @@ def _fixes(context: click.Context, parameter: click.Parameter, values: tuple[str
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def command(model: str, data: Path | None, out: Path | None, as_json: bool, **options: Any) -> None:
-    """Find the leader's best decision, and verify it by re-solving the levels.
+    """Find the leader's best decision, and check it against the model as written.
 
     MODEL is a .smc file or the name of a shipped model.
     """

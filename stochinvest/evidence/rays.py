@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from stochinvest.checker.claims import Findings, ray_fault
 from stochinvest.checker.conditions import Condition, Conditions
 from stochinvest.checker.measuring import Point
 from stochinvest.numeric.arrays import Bools, Floats
-from stochinvest.numeric.builder import OBJECTIVE, Builder
+from stochinvest.numeric.builder import Builder
 from stochinvest.numeric.null_space import felt_forms
 from stochinvest.numeric.polynomials import linear_rows
 from stochinvest.numeric.program import Program
@@ -29,10 +30,16 @@ def find_ray(point: Point, is_fixed: Bools) -> Floats | None:
     is_held = np.pad(is_fixed, (0, len(point.values) - len(is_fixed))) | _read_by_commitments(written)
     findings = Findings(point)
     cones = (_directions(findings, is_held, stays_binding=choice) for choice in (True, False))
-    for program in itertools.chain.from_iterable(_straightened(cone, written) for cone in cones):
-        found = solve_program(program)
-        if found.state == "unbounded" and found.point is not None and not ray_fault(point, found.point):
-            return found.point
+    # The objective may be flat at the point and grow further out, as `x * y` does from 0.
+    slopes = [
+        written.objective.slopes(point.values + step)
+        for step in (0, 1)[: 1 + bool(written.objective.products)]
+    ]
+    for cone in itertools.chain.from_iterable(_straightened(cone, written) for cone in cones):
+        for slope in slopes:
+            found = solve_program(replace(cone, objective=linear_rows(slope)))
+            if found.state == "unbounded" and found.point is not None and not ray_fault(point, found.point):
+                return found.point
     return None
 
 
@@ -59,14 +66,11 @@ def _directions(findings: Findings, is_held: Bools, *, stays_binding: bool) -> P
             stays_zero[limit] |= binds
             stays_zero[dual] |= ~binds
     builder = Builder()
-    columns = builder.columns(
-        np.where(is_held, 0, -np.inf), np.where(is_held, 0, np.inf), integer=point.is_whole
-    )
+    columns = builder.columns(np.where(is_held, 0, -np.inf), np.where(is_held, 0, np.inf))
     for condition, is_zero in stays_zero.items():
         is_signed = is_zero | ~findings.is_waived(condition)
         rows = builder.rows(np.where(is_signed, 0, -np.inf), np.where(is_zero, 0, np.inf))
         builder.add_matrix(rows, condition.rows.slopes(point.values), columns)
-    builder.add_matrix(OBJECTIVE, written.objective.slopes(point.values), columns)
     return builder.build(written.model.objective.sign)
 
 

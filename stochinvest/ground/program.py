@@ -67,9 +67,9 @@ def with_bounds_of(source: NamedProgram, named: NamedProgram) -> Program:
     for variable in source.columns.slices.keys() & named.columns.slices.keys():
         here, there = named.columns.slices[variable], source.columns.slices[variable]
         lower[here], upper[here] = source.program.lower[there], source.program.upper[there]
-    program, fixed = named.program.within(lower, upper), np.flatnonzero(lower == upper)
+    program = named.program.within(lower, upper)
     is_settled = (program.is_fixed & (lower == 0))[program.pairs].any(axis=1)
-    return replace(program.with_fixed(fixed, lower[fixed]), pairs=program.pairs[~is_settled])
+    return replace(program, pairs=program.pairs[~is_settled])
 
 
 def variable_bounds(columns: Layout[Variable], store: Store) -> tuple[Floats, Floats]:

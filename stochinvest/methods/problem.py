@@ -170,4 +170,6 @@ class Problem:
             named = ground_program(single_level, store or self.named.store)
         except InputError as problem:
             raise SolverFailure(f"in the single-level model, {problem.diagnostics[0].message}") from None
-        return with_pins(with_bounds_of(self.named.leader, named))
+        program = with_bounds_of(self.named.leader, named)
+        fixed = np.flatnonzero(program.is_fixed)
+        return with_pins(program.with_fixed(fixed, program.lower[fixed]))

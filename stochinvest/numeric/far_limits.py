@@ -9,9 +9,11 @@ import numpy as np
 
 from stochinvest.numeric.arrays import Bools, Floats
 
-# A limit is far at this many times the usual size.
-FAR = 100.0
-# Where leaving out a limit that binds costs a whole second solve, only those this far are.
+# Each is a multiple of the usual size. From here on a limit has no say in units, and a warm LP leaves it out.
+FAR = 1e2
+# From here on it may harm a solver all the same, and the presolve tries to prove it idle.
+WORTH_A_PROOF = 1e3
+# From here on it is left out even where, if it binds, that costs a whole second solve.
 VERY_FAR = 1e5
 
 

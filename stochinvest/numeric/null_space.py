@@ -24,6 +24,8 @@ _MOST_REDUCTIONS = 12
 _DAMPING, _STEPS = 1e-10, 4
 # The probes start near 1. What is left of them below this is no direction.
 _FADED = 1e-4
+# Without its entries below the first, a direction must still cancel in each row, to the second share.
+_TRACE, _TRACE_LOST = 1e-8, 1e-3
 
 
 def with_pins(program: Program) -> Program:
@@ -107,8 +109,11 @@ def _pivots_of_null_space(matrix: sp.csr_array, probes: int) -> tuple[list[int],
     (height, width), entries = matrix.shape, matrix.tocoo()
     blocks = components(width + height, [(entries.col, width + entries.row)])
     directions = _projected_probes(matrix, probes)
-    is_left = np.abs(directions).max(axis=1) > _FADED
+    sizes = np.abs(directions).max(axis=1)
+    is_left, clear = sizes > _FADED, directions * (sizes > _TRACE)[:, None]
     is_felt = np.abs(matrix @ directions).max(axis=1) > tolerances.CANCELLED
+    # A stock that grows by a tenth each step is tied to its start, though only by a trace of its end.
+    is_felt |= np.abs(matrix @ clear).max(axis=1) > _TRACE_LOST * (abs(matrix) @ np.abs(clear)).max(axis=1)
     pins, are_all = [], True
     for block in np.setdiff1d(blocks[:width][is_left], blocks[width:][is_felt]):
         members = np.flatnonzero(blocks[:width] == block)

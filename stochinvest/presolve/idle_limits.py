@@ -17,14 +17,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.numeric.arrays import Bools, Floats, Ints
+from stochinvest.numeric.far_limits import WORTH_A_PROOF
 from stochinvest.presolve.ranges import Polyhedron
-
-# A limit within this many times the usual size does a solver no harm, and is not worth a proof.
-_FAR = 1000.0
 
 
 @dataclass(frozen=True)
-class NearLimits:
+class StandIns:
     """The `rows` get these `constants`, and their switch's coefficient is multiplied by `shares`.
 
     Those that are `idle` never bind at all.
@@ -36,26 +34,29 @@ class NearLimits:
     idle: Bools
 
     @classmethod
-    def none(cls) -> NearLimits:
+    def none(cls) -> StandIns:
         return cls(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0), np.empty(0, dtype=bool))
 
-    def marks_idle(self, height: int) -> Bools:
-        return np.isin(np.arange(height), self.rows[self.idle])
+    def idle_among(self, marked: Bools) -> Bools:
+        return marked & np.isin(np.arange(len(marked)), self.rows[self.idle])
 
 
 def far_rows(matrix: sp.csr_array, constants: Floats, is_whole: Bools, usual: float) -> tuple[Bools, Bools]:
     """Of the rows `matrix · v + constants >= 0`, those with a far constant and those with a switch."""
     entries, height = matrix.tocoo(), len(constants)
     on_whole = is_whole[entries.col]
-    is_large = np.bincount(entries.row, on_whole & (np.abs(entries.data) > _FAR * usual), height) > 0
+    is_large = np.bincount(entries.row, on_whole & (np.abs(entries.data) > WORTH_A_PROOF * usual), height) > 0
     has_switch = is_large & (np.bincount(entries.row, on_whole, height) == 1) & (np.diff(matrix.indptr) > 1)
-    return np.isfinite(constants) & (constants > _FAR * usual), has_switch
+    return np.isfinite(constants) & (constants > WORTH_A_PROOF * usual), has_switch
 
 
-def near_limits(feasible: Polyhedron, rows: Ints, is_whole: Bools, usual: float) -> NearLimits:
-    """For as many of the far `rows` as can be proven."""
+def stand_ins(feasible: Polyhedron, rows: Ints, at_ends: Floats, is_whole: Bools, usual: float) -> StandIns:
+    """For as many of the far `rows` as can be proven.
+
+    `at_ends` has their constants with the switch at its lower bound, and at its upper.
+    """
     if (tight := feasible.tightened()) is None:
-        return NearLimits.none()
+        return StandIns.none()
     constants, forms = -feasible.floor[rows], feasible.matrix[rows].tocoo()
     has_switch = far_rows(feasible.matrix[rows], constants, is_whole, usual)[1]
     slopes, ends = np.zeros((2, len(rows)))
@@ -64,16 +65,16 @@ def near_limits(feasible: Polyhedron, rows: Ints, is_whole: Bools, usual: float)
     at &= np.isfinite(bounds)
     slopes[forms.row[at]], ends[forms.row[at]] = forms.data[at], bounds[at]
     forms = sp.csr_array((forms.data[~at], (forms.row[~at], forms.col[~at])), shape=forms.shape)
-    at_end = constants + slopes * ends
+    at_end = np.where(slopes == 0, constants, np.where(slopes > 0, at_ends[0], at_ends[1]))
 
     def enough(least: Floats) -> Floats:
         """A constant that leaves as much slack again as the form can take up."""
         return np.asarray(np.maximum(-2 * least, 0) + usual)
 
     least = tight.least_by_bounds(forms)
-    unsettled = np.flatnonzero(enough(least) > _FAR * usual)
+    unsettled = np.flatnonzero(enough(least) > WORTH_A_PROOF * usual)
     if len(unsettled):
-        is_wide = tight.upper - tight.lower > _FAR * usual
+        is_wide = tight.upper - tight.lower > WORTH_A_PROOF * usual
         least[unsettled] = np.maximum(
             least[unsettled], tight.least_by_substitution(forms[unsettled], is_wide)
         )
@@ -85,4 +86,4 @@ def near_limits(feasible: Polyhedron, rows: Ints, is_whole: Bools, usual: float)
         a[is_nearer] for a in (rows, idle, steps, slopes, ends, at_end)
     )
     shares = np.divide(steps, np.abs(slopes), out=np.ones(len(rows)), where=slopes != 0)
-    return NearLimits(rows, at_end - shares * slopes * ends, shares, idle)
+    return StandIns(rows, at_end - shares * slopes * ends, shares, idle)

@@ -85,7 +85,7 @@ class _Solution:
                 f"the objective is {claimed[0]:,.10g}",
                 lambda: value_fault(point, written.objective, claimed, "the objective"),
             )
-        yield "the reports and the summary agree with the tables", self._disagreement
+        yield "the reports, and the decisions in the summary, agree with the tables", self._disagreement
 
     def _optimality(self) -> Iterator[Condition]:
         for level, conditions in self._written.optimality.items():
@@ -145,9 +145,9 @@ class _Solution:
         if model.players:
             yield "that no leader gains by changing its own decisions, and the other equilibria"
         elif model.variables:
-            yield f"that no other plan is better: the status, `{self._stored.status}`, is the solve's"
+            yield f"that no other plan is better: the status, `{self._stored.status}`, and the bound"
         if model.levels and not model.is_its_level:
-            yield "that these are the best or the worst of the levels' equally good outcomes, for the leader"
+            yield "the best and the worst case: the levels' other, equally good outcomes"
         for level in filter(has_whole, model.all_levels):
             yield f"that the whole variables of `{level.name}` are its best: they are taken as given"
         for level in () if self._has_certificate else (level for level in model.all_levels if level.inner):

@@ -62,7 +62,7 @@ def conclude(run: Run) -> Conclusion:
     result = _result(run, verdict, run.problem.named.store)
     try:
         if verdict.status == "infeasible":
-            result = _with_conflict(run, result)
+            result = _unbounded_level(run, result) or _with_conflict(run, result)
         elif verdict.status == "unbounded":
             result = _with_ray(run, result)
         elif standing.incumbent:
@@ -168,6 +168,16 @@ def _with_solution(run: Run, plan: Evaluation, checked: Verified) -> Result:
         objective=objective,
         best_objective=finite(plan.best) if problem.pessimistic and differs else objective,
         worst_objective=objective if problem.pessimistic or not differs else finite(worst.value),
+    )
+
+
+def _unbounded_level(run: Run, result: Result) -> Result | None:
+    """A model with duals of its own is solved as one level. That level's checked ray is the model's."""
+    failure = next((plan.failure for plan in run.standing.plans), None)
+    if not (run.written.model.is_its_level and failure and failure[2] == "unbounded"):
+        return None
+    return replace(
+        result, status="unbounded", reason="the objective keeps improving as the variables grow; bound them"
     )
 
 

@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from stochinvest.algebra.model import Model
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.interface import SolverFailure
@@ -121,6 +123,9 @@ def _start(written: Conditions, problem: Problem, options: Options) -> Floats | 
     """The decisions that the start leaves open are chosen for the leader's own constraints alone."""
     program = own_program(problem.structure)
     lower, upper = (bounds[: program.width] for bounds in fixed_bounds(written, options.start, "start")[:2])
+    # The evaluator chooses the continuous variables that reach no level afresh. Some may be pinned, too.
+    is_chosen_afresh = ~(problem.structure.in_plan | program.integer)
+    lower[is_chosen_afresh], upper[is_chosen_afresh] = -np.inf, np.inf
     return solve_program(program.within(lower, upper).with_cost()).point
 
 

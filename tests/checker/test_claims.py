@@ -105,3 +105,19 @@ def test_a_price_with_no_limit(ray, expected):
 def test_a_ray_that_bends_back_is_none():
     written = conditions("var x >= 0; maximize g: 1e9 * x - x^2;")
     assert "does not keep improving" in ray_fault(Point(written, np.zeros(1)), np.ones(1))
+
+
+def test_huge_angles_do_not_excuse_a_missing_supply():
+    text = """set N = {a, b}; var made[N] >= 0; var angle[N];
+        balance[n in N]: made[n] + 100 * (angle[nextw(n)] - angle[n]) == 25; minimize o: made["a"];"""
+    assert fault(text, {"angle[a]": 1e12, "angle[b]": 1e12}) == "`balance[a]` is violated by 25"
+
+
+def test_a_big_m_that_cancels_loosens_nothing():
+    text = "var on binary; var x; cap: x <= 5.3 + 1e12 * (1 - on); maximize o: x;"
+    assert fault(text, {"on": 1, "x": 5.3}) is None
+    assert fault(text, {"on": 1, "x": 5.4}) == "`cap` is violated by 0.1"
+
+
+def test_an_inaccurate_price_makes_no_preference_of_an_inner_tie():
+    assert fault(NESTED.replace("COST", "1"), {"a": 1, "price": 1 - 1e-7, "outer.share": 5}) is not None

@@ -94,3 +94,26 @@ def test_a_square_and_not_an_idle_limit_sets_a_games_units():
     result = stochinvest.parse(text).solve()
 
     assert (result.status, result.objective, result.worst_objective) == ("optimal", *[pytest.approx(588)] * 2)
+
+
+def test_a_limit_behind_a_big_m_keeps_its_digits():
+    text = """var on binary;
+        level m { var w >= 0; var g >= 0; cap: w <= 5.3 + 1e12 * (1 - on); b: w + g == 35 dual p;
+            minimize c: 50 * g; }
+        maximize o: p * w + 2000 * on;"""
+    assert stochinvest.parse(text).solve().objective == pytest.approx(2265, rel=1e-12)
+
+
+def test_a_switch_that_cannot_be_tightened_does_not_leak():
+    text = """var on binary; var x >= 0, <= 1e12 * on; var z >= 0; need: x + z >= 35;
+        minimize cost: 100 * on + 2 * x + 5 * z;"""
+    result = stochinvest.parse(text).solve()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(170))
+
+
+def test_the_audit_still_sees_a_removed_limits_dual():
+    text = """var n binary;
+        level m { var a >= 0, <= 1e9; var z >= 0; need: n * a + z == 10 dual p; cap: a <= 20;
+            minimize c: a + 3 * z; }
+        maximize g: n - z;"""
+    assert stochinvest.parse(text).audit({}).problems == []

@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from presolve.helpers import fixed_names, presolved
 
+import stochinvest
 from stochinvest.numeric.null_space import dependent_columns
 
 RING = """
@@ -63,3 +64,20 @@ def test_a_weak_link_is_felt():
     laplacian = np.array([[1e5, -1e5, 0], [-1e5, 1e5 + 3, -3], [0, -3, 3]])
     assert dependent_columns(sp.csr_array(laplacian)).tolist() == [0]
     assert dependent_columns(sp.csr_array(laplacian + np.diag([0, 0, 3e-10]))).tolist() == []
+
+
+def test_a_stock_that_grows_is_tied_to_its_start():
+    text = """set T = 1..365; var x[T]; var u[T] >= 0; start: x[first(T)] == 1;
+        law[t in T where ord(t) > 1]: x[t] == 1.1 * x[prev(t)] - u[t]; minimize o: sum(t in T, u[t]);"""
+    assert fixed_names(*presolved(text)) == []
+
+
+def test_a_far_row_of_the_leader_feels_a_levels_direction():
+    text = """var n binary; level m { var a; var b; tie: a - b == n; minimize c: 0; }
+        cap: a <= 1e6; maximize g: n;"""
+    assert stochinvest.parse(text).solve(pessimistic=True).status == "infeasible"
+
+
+def test_a_start_need_not_agree_with_a_pin():
+    model = stochinvest.parse("var a; var b; gap: a - b <= 4; maximize g: a - b;")
+    assert model.solve(start={"a": 7, "b": 3}).notes == ()

@@ -67,6 +67,10 @@ def test_a_ray_that_is_none_sends_the_problem_to_the_other_methods(monkeypatch):
 @pytest.mark.parametrize(
     "text",
     [
+        "var n integer >= 0; var y; enough: y >= 5000 * n; maximize g: n;",
+        "var n integer >= 0; level m { var y >= 0, <= 1500 * n; maximize c: y; } maximize g: y - 1000 * n;",
+        "var x >= 0; var y >= 0; maximize g: x * y;",
+        "var x >= 0; var y >= 0; gap: x - y == 4 dual p; maximize g: x;",
         "var x integer >= 0; var y >= 0; tie: 3 * y == 2 * x; maximize g: y;",
         "var x >= 0; level m { var y >= 0; need: y >= x - 5; minimize c: y; } maximize g: y - x / 2;",
         "var x >= 0; level m { var y >= 0; need: y >= 3 dual price; minimize c: x * y; } maximize g: price;",

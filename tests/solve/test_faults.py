@@ -176,3 +176,10 @@ print(len(found), {round(value) for value in found}, file=sys.stderr)
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
 
     assert (done.returncode, done.stderr.splitlines()[-1:]) == (0, ["105 {1250}"])
+
+
+def test_a_level_over_an_empty_set():
+    result = stochinvest.parse("""set E = {}; var x >= 0, <= 1;
+        level l[s in E] { var y[s] >= 1; minimize d: y[s]; } maximize o: x;""").solve()
+
+    assert (result.status, result.objective) == ("optimal", 1)

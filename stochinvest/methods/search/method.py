@@ -42,7 +42,7 @@ class Search(Method):
 
     def appeal(self, problem: Problem) -> str | None:
         is_vast = problem.plan_count > _MANY_KEYS and problem.bilevel.size <= _SMALL_FOLLOWERS
-        if not problem.bilevel.instances or (
+        if not problem.named.model.levels or (
             is_vast and not problem.pessimistic and not problem.bilevel.has_whole
         ):
             return None
