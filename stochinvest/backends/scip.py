@@ -39,7 +39,7 @@ def finds_infeasible(matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool
 
 def _solve(program: Program, effort: Effort) -> Solution | None:
     try:
-        return _attempt(program, effort, careful=effort.is_second_opinion)
+        return _attempt(program, effort, careful=False)
     except SolverFailure:
         return _attempt(program, replace(effort, tolerance=None), careful=True)
 
@@ -108,9 +108,10 @@ def _configure(scip: Any, effort: Effort, program: Program, *, careful: bool) ->
 
     has_products, limits = bool(program.products), np.abs(program.limits())
     has_far_limit = bool(len(program.pairs) and limits[np.isfinite(limits)].max(initial=0) > VERY_FAR)
-    if effort.is_second_opinion and not program.is_linear:
-        # The first opinion was SCIP's too, and presolve is where most false verdicts come from.
-        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    if effort.is_second_opinion:
+        # Another order sends it another way. Turning presolve off as well crashes it on some nonlinear
+        # programs.
+        scip.setParams({"randomization/permutevars": True, "randomization/permutationseed": effort.seed + 1})
     if careful:
         scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
     scip.setParams(
