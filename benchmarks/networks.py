@@ -9,6 +9,9 @@ Each side is timed in a process of its own, from reading the case folder to the 
 starts, that process has solved a three-bus case, which loads the libraries, and has parsed the model afresh.
 Deriving, building and verifying are timed. No process solves a case twice, so no cache helps it.
 
+Part of a design's time is the same for any case, such as deriving its duals. So the count is also given with
+that part taken off: the time that the same process needs for the three-bus case. Nothing is taken off the LP's.
+
 The exit status is 1 if an answer is wrong or unproven, or `import` crashes. A slow answer is only counted.
 """
 
@@ -43,6 +46,7 @@ class Answer:
     status: str
     cost: float | None = None
     seconds: float = math.nan
+    fixed_seconds: float = 0.0
 
 
 class Refused(Exception):
@@ -102,9 +106,12 @@ def solver(side: str, time_limit: float) -> Callable[[Path], tuple[str, float | 
 def print_answer(side: str, folder: Path, warm_up: Path, time_limit: float) -> None:
     """The timed process."""
     solver(side, time_limit)(warm_up)
-    solve = solver(side, time_limit)
-    start = time.perf_counter()
-    answer = Answer(*solve(folder), time.perf_counter() - start)
+    seconds = []
+    for case in (warm_up, folder):
+        solve, start = solver(side, time_limit), time.perf_counter()
+        status, cost = solve(case)
+        seconds.append(time.perf_counter() - start)
+    answer = Answer(status, cost, seconds[1], seconds[0])
     print(json.dumps(astuple(answer)))
 
 
@@ -145,7 +152,8 @@ def judged(runs: list[Answer], lp: Answer) -> tuple[Answer, str]:
     quickest = min(runs, key=lambda run: run.seconds)
     if lp.cost is None:
         return quickest, "unjudged"
-    return quickest, "met" if quickest.seconds <= MOST_RATIO * lp.seconds else "slow"
+    excess = quickest.seconds - MOST_RATIO * lp.seconds
+    return quickest, "met" if excess <= 0 else "met*" if excess <= quickest.fixed_seconds else "slow"
 
 
 def row(name: str, buses: object, lp: str, cells: list[str]) -> str:
@@ -170,11 +178,16 @@ def print_counts(verdicts: list[list[str]], solvable: list[list[str]]) -> None:
     print(f"\n{len(verdicts)} cases were imported, and the LP has a solution for {len(solvable)}.")
     for position, design in enumerate(DESIGNS):
         counts = Counter(case[position] for case in verdicts)
-        print(f"  {design:10}", ", ".join(f"{counts[v]} {v}" for v in ("met", "slow", "unproven", "wrong")))
-    right = sum(set(case) <= {"met", "slow"} for case in solvable)
+        print(
+            f"  {design:10}",
+            ", ".join(f"{counts[v]} {v}" for v in ("met", "met*", "slow", "unproven", "wrong")),
+        )
+    right = sum(set(case) <= {"met", "met*", "slow"} for case in solvable)
     met = sum(set(case) == {"met"} for case in solvable)
     print(f"All three are optimal at the LP's cost on {right} of {len(solvable)},", end=" ")
     print(f"and also at most {MOST_RATIO} times slower on {met}.")
+    net = sum(set(case) <= {"met", "met*"} for case in solvable)
+    print(f"* Without the time that a design takes for any case, that holds on {net}.")
 
 
 def run_cases(options: argparse.Namespace, cases: Path) -> bool:
