@@ -10,7 +10,7 @@ starts, that process has solved a three-bus case, which loads the libraries, and
 Deriving, building and verifying are timed. No process solves a case twice, so no cache helps it.
 
 Part of a design's time is the same for any case, such as deriving its duals. So the count is also given with
-that part taken off: the time that the same process needs for the three-bus case. Nothing is taken off the LP's.
+that part taken off: the time that the same process needs for the three-bus case. The LP keeps all its time.
 
 The exit status is 1 if an answer is wrong or unproven, or `import` crashes. A slow answer is only counted.
 """

@@ -41,7 +41,8 @@ def estimated_duals(bilevel: Bilevel, conditions: Program) -> Floats:
     costs = [np.abs(stage.cost.base) + abs(stage.cost.slope) @ _sizes(bilevel) for stage in bilevel.stages]
     entries, least = conditions.rows.linear[bilevel.leader.rows.height :].tocoo(), np.ones(conditions.width)
     np.minimum.at(least, entries.col, np.abs(entries.data))
-    return np.asarray(MARGIN * (np.concatenate(costs).max(initial=0) or 1.0) / least)
+    dearest = max((float(cost.max(initial=0)) for cost in costs), default=0.0)
+    return np.asarray(MARGIN * (dearest or 1.0) / least)
 
 
 def estimated_slack(bilevel: Bilevel) -> float:
@@ -50,8 +51,7 @@ def estimated_slack(bilevel: Bilevel) -> float:
         for s in bilevel.stages
         for side in (s.lower, s.upper)
     ]
-    sizes = np.concatenate(limits)
-    return MARGIN * float(sizes[np.isfinite(sizes)].sum() or 1.0)
+    return MARGIN * (sum(float(sizes[np.isfinite(sizes)].sum()) for sizes in limits) or 1.0)
 
 
 def _sizes(bilevel: Bilevel) -> Floats:

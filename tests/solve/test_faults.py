@@ -183,3 +183,9 @@ def test_a_level_over_an_empty_set():
         level l[s in E] { var y[s] >= 1; minimize d: y[s]; } maximize o: x;""").solve()
 
     assert (result.status, result.objective) == ("optimal", 1)
+
+
+def test_estimated_big_ms_for_a_model_without_levels():
+    result = stochinvest.parse("var x >= 0, <= 3; maximize o: 2 * x;").solve(method="big-m")
+
+    assert result.objective == pytest.approx(6)
