@@ -169,3 +169,8 @@ def _subscribe(solver: highspy.Highs, effort: Effort, scale: float) -> None:
 
 
 HIGHS = Backend("HiGHS", Feature.INTEGERS, _solve)
+
+
+def basic_rows(solver: Any) -> Bools:
+    statuses = solver.getBasis().row_status
+    return np.array([status == highspy.HighsBasisStatus.kBasic for status in statuses], dtype=bool)

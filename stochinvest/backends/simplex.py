@@ -19,6 +19,7 @@ Vertex = tuple[Floats, Floats]
 
 _EQUILIBRATE = 2
 _LARGE, _HUGE = 1000, 20_000  # rows
+_NUDGE = 1e-4
 _COLD: dict[str, Any] = {"presolve": "on", "dual_simplex_cost_perturbation_multiplier": 1.0}
 _FRESH_STARTS: tuple[dict[str, Any], ...] = (
     {"dual_simplex_cost_perturbation_multiplier": 1.0},
@@ -98,13 +99,28 @@ class Simplex:
 
     def _attempt_first(self, cost: Floats, lower: Floats, upper: Floats) -> Vertex | None:
         """With no basis yet, a large LP repays presolve, and a huge one an interior-point method."""
-        is_cold, self._has_run = self.height >= _LARGE and not self._has_run, True
-        if not is_cold:
+        if self._has_run:
             return self.attempt(cost, lower, upper)
+        self._has_run = True
+        if self.height < _LARGE:
+            return self.attempt(cost, lower, upper) and self._with_marginal_prices(cost, lower, upper)
         highs.configure(self._highs, _COLD | {"solver": "ipm" if self.height >= _HUGE else "simplex"})
         solution = self.attempt(cost, lower, upper)
         highs.configure(self._highs, self._options)
         return solution
+
+    def _with_marginal_prices(self, cost: Floats, lower: Floats, upper: Floats) -> Vertex | None:
+        """An equality whose slack is still basic has a price of 0, which is valid but says nothing.
+
+        Asking a little more of it takes the slack out for good, and leaves the price of one more unit.
+        """
+        is_stuck = lower == upper
+        is_stuck[: self.width] = False
+        is_stuck[self.width :] &= highs.basic_rows(self._highs)
+        if not is_stuck.any():
+            return self._solution()
+        self.attempt(cost, lower + _NUDGE * is_stuck, upper + _NUDGE * is_stuck)
+        return self.attempt(cost, lower, upper)
 
     def _proven_failure(self) -> Failure | None:
         status, limits = self._highs.getModelStatus(), (self._lower, self._upper)

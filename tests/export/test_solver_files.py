@@ -74,10 +74,11 @@ def test_every_number_and_kind_of_bound_survives(path):
     order, sign = [lp.col_names_.index(name) for name in names], sign_of(path)
     stored = lp.a_matrix_
     matrix = sp.csc_array((stored.value_, stored.index_, stored.start_), shape=(lp.num_row_, lp.num_col_))
+    is_pinned = np.array(names) == "unused"
     for found, meant in [
         (matrix.toarray(), program.rows.linear.toarray()),
-        (lp.col_lower_, program.lower),
-        (lp.col_upper_, program.upper),
+        (lp.col_lower_, np.where(is_pinned, 0, program.lower)),
+        (lp.col_upper_, np.where(is_pinned, 0, program.upper)),
         (sign * lp.col_cost_, program.objective.linear.toarray()[0]),
         ([kind == highspy.HighsVarType.kInteger for kind in lp.integrality_], program.integer),
     ]:

@@ -29,7 +29,8 @@ def findings(name, disguises, methods=("auto",), limits=PATIENT):
 def test_each_disguise_alone(name):
     found = findings(name, DISGUISES)
 
-    assert found.lines == [] and found.counts["proofs"] >= 9
+    # A model with no sets, scenarios or angles can wear seven of them.
+    assert found.lines == [] and found.counts["proofs"] == found.counts["solves"] >= 7
 
 
 @pytest.mark.parametrize("name", ["models/quantity_bid", "claims/price_cap"])
