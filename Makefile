@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo paper test
+.PHONY: demo paper test lint pytest
 
 demo: .venv/installed
 	$(BIN)/stochinvest compare convmc stocmc --data examples/two_node --out out/demo
@@ -9,11 +9,17 @@ demo: .venv/installed
 paper: .venv/installed
 	$(BIN)/python -m stochinvest.study.paper --out out/paper
 
+# Side by side, since the linters use only one core.
 test: .venv/installed-dev
+	$(MAKE) --no-print-directory -j2 lint pytest
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+pytest: .venv/installed-dev
 	$(BIN)/python -m compileall -q stochinvest
 	$(BIN)/pytest -q -n auto --dist worksteal
 

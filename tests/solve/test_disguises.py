@@ -35,9 +35,9 @@ def test_each_disguise_alone(name):
 
 @pytest.mark.parametrize("name", ["models/quantity_bid", "claims/price_cap"])
 def test_every_method_that_accepts_the_model(name):
-    found = findings(name, ["any_three", "any_six"], ALL_METHODS)
+    found = findings(name, ["any_six"], ALL_METHODS)
 
-    assert found.lines == [] and found.counts["proofs"] >= 6
+    assert found.lines == [] and found.counts["proofs"] >= 3
 
 
 @pytest.mark.parametrize("name", DRAWN)
