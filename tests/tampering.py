@@ -16,9 +16,8 @@ def verify(model, result, case=None, *flags):
 
 
 def _change_an_entry(folder, kind, rng):
-    """Any that is more than a trace. A bound's dual is left out: at a bound of 0 it may be any larger."""
-    files = (path for path in sorted((folder / kind).glob("*.csv")) if not path.stem.endswith("_hi_dual"))
-    tables = {path: read_rows(path) for path in files}
+    """Any that is more than a trace."""
+    tables = {path: read_rows(path) for path in sorted((folder / kind).glob("*.csv"))}
     entries = {
         path: [row for row in rows if abs(float(row["value"])) > 1e-3] for path, rows in tables.items()
     }

@@ -76,6 +76,21 @@ class Conditions:
     def optimality(self) -> dict[Level, list[Condition]]:
         return {level: list(self._optimality(level)) for level in self.model.all_levels}
 
+    @cached_property
+    def reduced_costs(self) -> dict[Variable, Condition]:
+        """Those that need not be 0, each under a name to store it by. They are the duals of bounds of 0."""
+        return {
+            Variable(
+                name=f"{level.name}.{variable.name}.reduced_cost",
+                domain=variable.domain,
+                description=f"Dual of the bound of 0 on {variable.name}, in {level.name}",
+                rule=Rule.DUAL_VARIABLE,
+            ): condition
+            for level, conditions in self.optimality.items()
+            for condition in conditions
+            if condition.complement and (variable := condition.subject) in _variables(level)
+        }
+
     def __iter__(self) -> Iterator[Condition]:
         yield from self.feasibility
         for conditions in self.optimality.values():

@@ -49,9 +49,8 @@ class _Solution:
         self._written, self._stored, self._model = written, stored, written.model
         self._multipliers = {m for of_level in written.multipliers.values() for m in of_level.values()}
         # Results from before there were certificates lack them.
-        self._has_certificate = not self._multipliers or any(
-            kind == "certificate" for kind, _ in stored.tables
-        )
+        self._has_certificate = any(kind == "certificate" for kind, _ in stored.tables)
+        self._has_multipliers = self._has_certificate or not self._multipliers
         values = np.zeros(written.columns.size)
         for variable, place in written.columns.slices.items():
             if variable not in self._multipliers:
@@ -77,7 +76,7 @@ class _Solution:
         if optimality:
             yield (
                 f"the prices prove each level's solution optimal, in {_count(optimality)} conditions",
-                lambda: findings.fault(optimality),
+                lambda: findings.fault(optimality) or self._changed_price(),
             )
         if not self._model.players:
             claimed = np.array([self._stored.objective], dtype=float)
@@ -90,7 +89,18 @@ class _Solution:
     def _optimality(self) -> Iterator[Condition]:
         for level, conditions in self._written.optimality.items():
             own = {*level.variables, *level.duals}
-            yield from (c for c in conditions if self._has_certificate or c.subject in own)
+            yield from (c for c in conditions if self._has_multipliers or c.subject in own)
+
+    def _changed_price(self) -> str | None:
+        """A price that is not unique may still be right after a change. The stored reduced costs show it."""
+        for symbol, condition in self._written.reduced_costs.items() if self._has_certificate else ():
+            found, stored = self._point.measure(condition.rows), self._table("certificate", symbol)
+            if not (agrees := np.abs(found.values - stored) <= found.allowance).all():
+                row = int(agrees.argmin())
+                name = element_name(condition.subject.name, self._written.store.keys(symbol.domain)[row])
+                figures = f"{stored[row]:.10g}, but the prices give {found.values[row]:.10g}"
+                return f"the reduced cost of `{name}` is stored as {figures}"
+        return None
 
     @cached_property
     def _solved(self) -> Store:
@@ -150,7 +160,7 @@ class _Solution:
             yield "the best and the worst case: the levels' other, equally good outcomes"
         for level in filter(has_whole, model.all_levels):
             yield f"that the whole variables of `{level.name}` are its best: they are taken as given"
-        for level in () if self._has_certificate else (level for level in model.all_levels if level.inner):
+        for level in () if self._has_multipliers else (level for level in model.all_levels if level.inner):
             yield f"that `{level.name}` chose the best of its inner levels' optima: no certificate is stored"
 
 

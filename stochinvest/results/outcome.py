@@ -104,7 +104,7 @@ class Outcome:
     _reports: Mapping[str, Values] = field(default_factory=dict)
     _level_variables: Mapping[str, Values] = field(default_factory=dict)
     _duals: Mapping[str, Values] = field(default_factory=dict)
-    _multipliers: Mapping[str, Values] = field(default_factory=dict)
+    _certificate: Mapping[str, Values] = field(default_factory=dict)
     _settings: Mapping[str, str | float] = field(default_factory=dict)
     _lets: Mapping[str, Values] = field(default_factory=dict)
     _ranking: Callable[[], list[RankedPlan]] = list

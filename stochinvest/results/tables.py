@@ -46,7 +46,7 @@ def result_tables(outcome: Outcome) -> Iterator[Table]:
         ("reports", outcome._reports),
         ("variables", {**outcome._variables, **outcome._level_variables}),
         ("duals", outcome._duals),
-        ("certificate", outcome._multipliers),
+        ("certificate", outcome._certificate),
     ):
         yield from (value_table(name, values, kind) for name, values in symbols.items())
 

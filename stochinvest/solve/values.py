@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from stochinvest.algebra.model import Symbol
 from stochinvest.checker.conditions import Conditions
 from stochinvest.ground.store import Store
@@ -19,6 +21,10 @@ def with_solution(result: Result, written: Conditions, store: Store) -> Result:
         return {symbol.name: values_of(symbol, store, store.values[symbol]) for symbol in symbols}
 
     model, levels = written.model, written.model.all_levels
+    point = np.concatenate([np.empty(0), *(store.values[variable] for variable in written.columns.slices)])
+    certificate = named(*(m for of_level in written.multipliers.values() for m in of_level.values()))
+    for symbol, reduced_cost in written.reduced_costs.items():
+        certificate[symbol.name] = values_of(symbol, store, reduced_cost.rows(point))
     return replace(
         result,
         verified=True,
@@ -26,7 +32,7 @@ def with_solution(result: Result, written: Conditions, store: Store) -> Result:
         _reports=named(*model.reports),
         _level_variables=named(*(variable for level in levels for variable in level.variables)),
         _duals=named(*(d for level in levels for d in level.duals), *(t for t in model.lets if t.names_dual)),
-        _multipliers=named(*(m for of_level in written.multipliers.values() for m in of_level.values())),
+        _certificate=certificate,
         _lets=named(*(let for let in model.lets if not let.names_dual)),
     )
 

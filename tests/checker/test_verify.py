@@ -62,6 +62,25 @@ def test_the_first_row_that_fails_is_named(result):
     assert f"failed       `balance[{scenario}, {node}]` is violated by 2.5" in run.stdout
 
 
+def test_a_changed_price_is_refused_though_it_is_still_right(tmp_path):
+    # Any price from 10 to 30 clears this market, and the objective does not read it.
+    (model := tmp_path / "m.smc").write_text("""var x binary;
+        level market {
+            var cheap >= 0; var dear >= 0;
+            limit: cheap <= 5 dual rent;
+            balance: cheap + dear == 5 dual price;
+            minimize cost: 10 * cheap + 30 * dear;
+        }
+        maximize gain: x + cheap;""")
+    stochinvest.load(model).solve().save(folder := tmp_path / "result")
+    (folder / "duals" / "price.csv").write_text("value\n20\n")
+    (folder / "duals" / "rent.csv").write_text("value\n-10\n")
+    run = verify(model, folder)
+
+    assert run.exit_code == 1
+    assert "the reduced cost of `dear` is stored as" in run.stdout and "the prices give 10" in run.stdout
+
+
 def test_a_workbook(saved, tmp_path):
     assert verify("convmc", saved / "result.xlsx", TIES).exit_code == 0
     book = openpyxl.load_workbook(saved / "result.xlsx")
