@@ -68,15 +68,33 @@ class Polyhedron:
         if np.diff(inverse.indptr)[forms[:, wide].indices].sum() > _MOST_ENTRIES:
             return np.full(forms.shape[0], -np.inf)
         multiples = forms[:, wide] @ inverse
-        rest, sizes = forms - multiples @ equations, abs(forms) + abs(multiples) @ abs(equations)
-        # A row's largest term stands for all: a multiple that should be 0 carries the others' rounding
-        # errors.
-        rest = sp.coo_array(rest)
-        rest.data[
-            np.abs(rest.data) <= tolerances.SAME_DATA * sizes.max(axis=1).toarray().ravel()[rest.row]
-        ] = 0
+        rest = sp.coo_array(forms - multiples @ equations)
+        rest.data[np.abs(rest.data) <= _rounding(rest, forms, multiples, equations * is_wide)] = 0
         rest.eliminate_zeros()
         return np.asarray(multiples @ values + self.least_by_bounds(sp.csr_array(rest)))
+
+
+def _rounding(
+    rest: sp.coo_array, forms: sp.csr_array, multiples: sp.csr_array, on_wide: sp.sparray
+) -> Floats:
+    """How large each entry of `rest` may be and still stand for 0.
+
+    A multiple that should be 0 carries the rounding errors of the largest. They reach a column only as far as
+    the equations read it, and must be far below each of the form's own terms.
+    """
+    entries, terms = sp.coo_array(abs(on_wide)), forms.tocoo()
+    entries.eliminate_zeros()
+    sizes, reach, least = (
+        np.zeros(entries.shape[0]),
+        np.zeros(entries.shape[1]),
+        np.full(rest.shape[0], np.inf),
+    )
+    np.maximum.at(sizes, entries.row, entries.data)
+    np.maximum.at(reach, entries.col, entries.data / sizes[entries.row])
+    np.minimum.at(least, terms.row, np.abs(terms.data))
+    largest = (abs(multiples) @ entries).max(axis=1).toarray().ravel()
+    carried = tolerances.SAME_DATA * largest[rest.row] * reach[rest.col]
+    return np.asarray(np.minimum(carried, tolerances.VERIFIED * least[rest.row]))
 
 
 def _pseudoinverse(matrix: sp.csr_array) -> sp.csr_array:

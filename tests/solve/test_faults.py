@@ -189,3 +189,19 @@ def test_estimated_big_ms_for_a_model_without_levels():
     result = stochinvest.parse("var x >= 0, <= 3; maximize o: 2 * x;").solve(method="big-m")
 
     assert result.objective == pytest.approx(6)
+
+
+@pytest.mark.parametrize(
+    ("rows", "most"),
+    [
+        ("cover: claim <= 25e14 - 2e13 * y;", 21e14),
+        ("var spare >= 0; tie: claim == spare; cover: claim <= 25e14 - 2e13 * y;", 21e14),
+        ("var spare >= 0; tie: claim == 1e-13 * spare; cover: claim <= 1e6;", 1e6),
+    ],
+)
+def test_a_small_coefficient_is_no_rounding_error_to_the_presolve(rows, most):
+    result = stochinvest.parse(f"""var x binary; var claim >= 0;
+        level l {{ var y >= 0, <= 30; need: y >= 20; minimize d: y; }}
+        {rows} maximize o: claim - x;""").solve()
+
+    assert (result.status, result.objective) == ("optimal", pytest.approx(most))
