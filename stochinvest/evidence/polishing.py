@@ -25,6 +25,18 @@ _REACH = 1e-6
 _WIDENINGS = 4
 
 
+def without_traces(point: Point) -> Point:
+    """A dual that is rounding beside the least cost is 0. The checker cannot tell if all the others are 0."""
+    written = point.conditions
+    rows = (condition.rows for conditions in written.optimality.values() for condition in conditions)
+    costs = np.abs(np.concatenate([[], *(each.constant for each in rows)]))
+    if not costs.any():
+        return point
+    is_dual = written.columns.mask(variable for variable in written.columns.slices if variable.is_dual)
+    is_trace = is_dual & (np.abs(point.values) <= ROUNDING * costs[costs > 0].min())
+    return Point(written, np.where(is_trace, 0, point.values))
+
+
 def polished(point: Point, conditions: Sequence[Condition], is_held: Bools) -> Point:
     """The point itself if it needs no polish, or is past it."""
     lower, upper = _room(Findings(point), conditions)

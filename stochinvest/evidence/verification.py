@@ -15,7 +15,7 @@ from stochinvest.core import tolerances
 from stochinvest.evaluate.evaluator import Evaluation
 from stochinvest.evidence.commitments import better_commitment
 from stochinvest.evidence.multipliers import with_multipliers
-from stochinvest.evidence.polishing import polished
+from stochinvest.evidence.polishing import polished, without_traces
 from stochinvest.evidence.rays import find_ray
 from stochinvest.ground.binding import with_values
 from stochinvest.ground.store import Store
@@ -75,7 +75,7 @@ def _solution(written: Conditions, bilevel: Bilevel, plan: Evaluation) -> Point:
     for level in written.model.all_levels:
         point = with_multipliers(point, level, is_pinned)
     if fault := solution_fault(point):
-        point = _polished_from_inside(Point(written, values), is_pinned)
+        point = _polished_from_inside(without_traces(Point(written, values)), is_pinned)
         fault = solution_fault(point)
     if fault := fault or better_commitment(bilevel, point.values):
         raise Unverified(fault)
