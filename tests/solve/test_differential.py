@@ -6,7 +6,7 @@ from exact.rational import poly, product, times
 from exact.trial import trial
 
 
-@pytest.mark.parametrize("seed", [*range(24), 25, 154, 243, 957, 1219, 1429, 4091])
+@pytest.mark.parametrize("seed", [*range(24), 25, 154, 176, 243, 265, 437, 957, 1219, 1429, 4091])
 def test_discrete_leaders_optimistic_and_pessimistic(seed):
     counts, faults = trial(seed)
 
