@@ -135,7 +135,21 @@ class Simplex:
             return None
         solution = self._highs.getSolution()
         y = np.fromiter(solution.col_value, float, self.width)
-        return y, np.fromiter(solution.row_dual, float, self.height) / self._scale
+        duals = np.fromiter(solution.row_dual, float, self.height) / self._scale
+        return y, self._sharpened(duals) if self._matrix.shape[0] >= _LARGE else duals
+
+    def _sharpened(self, duals: Floats) -> Floats:
+        """One step of iterative refinement. A large basis leaves errors that would pass for preferences."""
+        status, basic = self._highs.getBasicVariables()
+        if status != highs.OK:
+            return duals
+        # Basic activities have no reduced cost. HiGHS numbers the basic rows -1, -2, and so on.
+        reduced_costs = np.append(self._cost - duals @ self._matrix, -duals[::-1])
+        errors = reduced_costs[basic]
+        if not (size := np.abs(errors).max()):
+            return duals
+        status, step = self._highs.getBasisTransposeSolve(errors / size)
+        return duals + size * step if status == highs.OK else duals
 
     def _change(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         if cost is not self._cost and not np.array_equal(cost, self._cost):
