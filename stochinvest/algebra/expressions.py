@@ -152,9 +152,12 @@ UNARY_FUNCTIONS = ("abs", "sqrt", "exp", "log", "floor", "ceil")
 
 @dataclass(frozen=True)
 class Reduce(Expr):
-    """A sum, minimum or maximum over a domain. Over an empty one it is 0 if `empty_is_zero`, or an error."""
+    """A sum, minimum or maximum over a domain. Over an empty one it is 0 if `empty_is_zero`, or an error.
 
-    function: Literal["sum", "min", "max"]
+    `gap`, which only estimates use, is the least relative difference between unequal values, and at most 1.
+    """
+
+    function: Literal["sum", "min", "max", "gap"]
     domain: Domain
     body: Expr
     empty_is_zero: bool = True

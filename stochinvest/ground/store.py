@@ -20,7 +20,7 @@ from stochinvest.algebra.text import show, show_head
 from stochinvest.core import limits
 from stochinvest.core.errors import Diagnostic, InputError, Span, TooLarge, error, label_hint
 from stochinvest.ground.frames import Frame, Members, Space
-from stochinvest.numeric.arrays import Bools, Floats, Ints, runs
+from stochinvest.numeric.arrays import Bools, Floats, Ints, least_relative_gap, runs
 
 RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "<": operator.lt,
@@ -280,6 +280,8 @@ class Store:
         values = self.number(expr.body, inside)
         if expr.function == "sum":
             return np.bincount(origin, values, frame.size).astype(float)
+        if expr.function == "gap":
+            return np.array([least_relative_gap(values[origin == row]) for row in range(frame.size)])
         empty = np.bincount(origin, minlength=frame.size) == 0
         if not expr.empty_is_zero:
             self._refuse(empty, f"this takes the `{expr.function}` of nothing", expr, frame)

@@ -1,4 +1,4 @@
-"""The kinds of array, and two small operations on them."""
+"""The kinds of array, and small operations on them."""
 
 from __future__ import annotations
 
@@ -25,3 +25,10 @@ def common_ratio(values: Floats, others: Floats) -> float | None:
     largest = np.abs(others).argmax()
     ratio = values[largest] / others[largest]
     return float(ratio) if np.allclose(values, ratio * others, rtol=tolerances.SAME_DATA, atol=0) else None
+
+
+def least_relative_gap(values: Floats) -> float:
+    """Between two values that are not ties, as a share of the larger. It is at most 1."""
+    distinct = np.unique(values)
+    gaps = np.diff(distinct) / np.maximum(np.abs(distinct[:-1]), np.abs(distinct[1:]))
+    return float(gaps[gaps > tolerances.TIE].min(initial=1))

@@ -15,9 +15,12 @@ from stochinvest.reformulate.derivation import Derivation
 from stochinvest.reformulate.level_lp import LevelLP
 
 FIRST_MARGIN = 4.0
-# The multiplier that holds an inner level at its optimum is about the ratio of the outer level's
-# prices to the smallest gap between the inner level's, which the data's scale does not show.
-_MULTIPLIERS_PER_MARGIN = 500.0
+# The multiplier that holds an inner level at its optimum is about the outer level's preference between two
+# variables, over the gap between their inner costs. The preference is taken as this share of those costs.
+_PREFERENCE = 0.01
+# A network brings costs closer than they are written, so the multiplier is given at least the first of these.
+# Past the second, a solver's integrality tolerance would let more through than the big-M holds back.
+_LEAST_MULTIPLIER, _GREATEST_MULTIPLIER = 500.0, 1e5
 
 
 class Estimates:
@@ -63,9 +66,27 @@ class Estimates:
         return self._param("big_m_margin", description, None, lambda: e.Number(FIRST_MARGIN))
 
     def _multiplier(self) -> Expr:
-        description = "Estimated bound on the multiplier that holds an inner level at its optimum"
-        formula = e.product((e.Number(_MULTIPLIERS_PER_MARGIN), self._margin()))
-        return self._param("multiplier_bound", description, None, lambda: formula)
+        def formula() -> Expr:
+            size: Expr = e.Number(_LEAST_MULTIPLIER)
+            if gaps := tuple(self._gaps_between_inner_costs()):
+                by_gap = e.Divide(e.Number(_PREFERENCE), e.Call("min", gaps) if len(gaps) > 1 else gaps[0])
+                size = e.Call("min", (e.Call("max", (size, by_gap)), e.Number(_GREATEST_MULTIPLIER)))
+            return e.product((self._margin(), size))
+
+        description = (
+            "Estimated bound on the multiplier that holds an inner level at its optimum; "
+            "gap is the least relative difference"
+        )
+        return self._param("multiplier_bound", description, None, formula)
+
+    def _gaps_between_inner_costs(self) -> Iterable[Expr]:
+        inner = (step for name, step in self._steps.items() if self._tops[name].name != name)
+        for step in inner:
+            for term in (term for term in step.lp.cost if len(term.variables) == 1):
+                cost = monomial(abs(term.number), term.factors)
+                clauses = _without_idle_binders(step.level.domain + term.clauses, cost)
+                if clauses and isinstance(clauses[0], e.Binder):
+                    yield e.Reduce("gap", clauses, cost)
 
     def _scale(self, top: Level, what: str) -> Expr:
         def formula() -> Expr:

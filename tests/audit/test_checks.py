@@ -197,6 +197,31 @@ def test_a_big_m_that_hides_an_unbounded_price_fails():
     assert ["has no limit" in problem.message for problem in audit.problems] == [True]
 
 
+@pytest.mark.parametrize(("gap", "bound"), [(5.0, 2000), (2e-4, 4000), (0.0, 2000)])
+def test_nearly_equal_offers_in_an_inner_level_widen_the_multipliers_estimate(gap, bound):
+    """The operator prefers the dearer unit by 0.5, so its multiplier must be 0.5 / gap: 2,500 for 2e-4."""
+    model = parse_model(f"""
+        set G = {{a, b}};
+        param offer[G] = {{a: 20, b: {20 + gap}}};
+        param wear[G] = {{a: 0.5, b: 0}};
+        var built binary;
+        level operator {{
+            level auction {{
+                var own >= 0, <= 10 * built;  var output[G] >= 0, <= 100;
+                balance: own + sum(g in G, output[g]) == 60 dual price;
+                minimize cost: sum(g in G, offer[g] * output[g]);
+            }}
+            minimize upkeep: sum(g in G, wear[g] * output[g]);
+        }}
+        maximize profit: price * own - 50 * built;
+    """)
+    store = bind_single_level(derive_stages(model).final, {})
+    estimate = next(value for param, value in store.values.items() if param.name == "multiplier_bound")
+
+    assert estimate == pytest.approx([bound], rel=1e-4)
+    assert audit_model(model, {}).problems == []
+
+
 def test_the_24_node_case_passes_every_check_and_shows_progress(monkeypatch):
     stages, shown = derive_stages(load_model("convmc")), []
     store = bind_single_level(stages.final, FIXTURES.parents[1] / "examples" / "rts24")

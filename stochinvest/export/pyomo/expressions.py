@@ -190,6 +190,9 @@ class Printer:
             return enclosed(self.number(expr.body))
         clauses, inside = self.loops(expr.domain)
         generator = Chain((inside.side(expr.body), *clauses))
+        if expr.function == "gap":
+            self.helpers.add("least_gap")
+            return enclosed(generator, "least_gap(")
         if expr.function != "sum" and expr.empty_is_zero:
             return call(expr.function, enclosed(generator), default="0")
         return enclosed(generator, f"{expr.function}(")

@@ -31,7 +31,7 @@ TAKEN_BY_PYOMO = frozenset(f"{_MODEL_ATTRIBUTES} {_DECORATORS} {_SUFFIXES}".spli
 # Every name that generated statements read, which no index or function may hide.
 _GLOBALS = """
     m pyo math data abs all any int len max min sum
-    as_row check defined member numbered
+    as_row check defined least_gap member numbered
 """
 _TAKEN_BY_PYTHON = frozenset((*keyword.kwlist, *_GLOBALS.split()))
 

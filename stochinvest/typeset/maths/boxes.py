@@ -50,7 +50,7 @@ class Fraction:
 class Big:
     """A sum, minimum or maximum, with lines of text under it."""
 
-    function: Literal["sum", "min", "max"]
+    function: Literal["sum", "min", "max", "gap"]
     under: tuple[Row, ...] = ()
 
 

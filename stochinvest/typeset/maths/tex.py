@@ -110,7 +110,8 @@ class Tex:
             case b.Big(function, under):
                 lines = r" \\ ".join(f"{{}}{t}" if t[0] in "[*" else t for t in map(self, under))
                 below = f"\\substack{{{lines}}}" if len(under) > 1 else lines
-                return f"\\{function}" + (f"_{{{below}}} " if below else " ")
+                operator = r"\operatorname*{gap}" if function == "gap" else f"\\{function}"
+                return operator + (f"_{{{below}}} " if below else " ")
             case b.Fence(text, opens, tall):
                 if text == "|" and not tall:
                     return r"\lvert " if opens else r"\rvert "
