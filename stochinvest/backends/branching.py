@@ -1,14 +1,12 @@
 """Branch and bound on complementarity, with no big-M (Bard and Moore, 1990).
 
 A node drops the pairs that it has not decided, which leaves an LP. If the LP's solution breaks a pair, one
-child sets the slack to zero and the other the dual. Integers are branched on in the usual way. The pair is
-chosen by pseudocosts, which strong branching initializes (Achterberg, Koch and Martin, 2005).
+child sets the slack to zero and the other the dual. Integers are branched on in the usual way. What may be
+branched on is a *candidate*: the pairs are numbered first, and then the integers.
 """
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,194 +15,185 @@ from typing import Any
 import numpy as np
 
 from stochinvest.backends.node_lp import Fixing, NodeLP
+from stochinvest.backends.node_queue import NodeQueue, cutoff_for
+from stochinvest.backends.pseudocosts import Pseudocosts
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Bools, Floats, Ints
 from stochinvest.numeric.kkt import Complementary
 from stochinvest.numeric.scaling import needed_units
 
-_STRONG_CANDIDATES = 8
 # A dive goes on while its node's bound is within this share of the gap from the best bound.
 _DIVE = 0.3
-# A child that is closed counts as losing at most this share of its parent's bound, and none as losing less
-# than the least share of that, so that scores can be multiplied.
-_MOST_LOSS, _LEAST_LOSS = 0.2, 1e-6
 
 
 @dataclass(frozen=True)
 class _Node:
-    """`broken` lists the pairs, and then integers, that its LP's solution breaks, by the `amounts`."""
+    """Its LP's solution breaks the `candidates` by the `violations`, and gives the integers these values."""
 
     bound: float
     fixings: tuple[Fixing, ...]
     basis: Any
-    broken: Ints
-    amounts: Floats
-    wholes: Floats
+    candidates: Ints
+    violations: Floats
+    integer_values: Floats
+
+
+@dataclass(frozen=True)
+class _Branching:
+    """The children that are still open, the bounds of the others, and how good a choice the candidate was."""
+
+    children: list[_Node]
+    closed_bounds: list[float]
+    score: float
 
 
 class BranchAndBound:
-    """Values are gains: the objective, negated if it is minimized. `cutoff` gives one to beat."""
+    """Values are gains: the objective, negated if it is minimized. `cutoff` gives one to beat.
+
+    `best`, `point` and `bound` say how things stand. `best` is infinite on a ray.
+    """
 
     def __init__(
         self, problem: Complementary, cutoff: Callable[[], float] = lambda: -math.inf, gap: float = 0.0
     ) -> None:
         self._units = needed_units(problem.program)
-        self._problem = problem = problem.in_units(self._units)
-        self._lp, self._outside_cutoff, self._gap = (
-            NodeLP(problem),
-            cutoff,
-            max(gap, 10 * tolerances.PRUNE),
-        )
-        self._limits = problem.binding_values
+        self._problem = problem.in_units(self._units)
+        self._lp = NodeLP(self._problem)
+        self._binding_values = self._problem.binding_values
         self._integers = np.flatnonzero(problem.program.integer)
-        count = len(self._limits) + len(self._integers)
-        self._losses, self._trials = np.zeros((2, count)), np.zeros((2, count))
-        self._open: list[tuple[float, int, _Node]] = []
-        self._order = itertools.count(0, -1)
-        self._cutoff = self._closed = -math.inf
-        self.best, self.bound, self.nodes = -math.inf, math.inf, 0
+        self._pair_count = len(problem.duals)
+        self._pseudocosts = Pseudocosts(self._pair_count + len(self._integers))
+
+        self._outside_cutoff = cutoff
+        self._gap = max(gap, 10 * tolerances.PRUNE)
+        self._cutoff = -math.inf
+        self._queue: NodeQueue[_Node] = NodeQueue()
+
+        self.best = -math.inf
         self.point: Floats | None = None
+        self.bound = math.inf
+        self.nodes = 0
 
     def steps(self, held: Ints | None = None, binds: Bools | None = None) -> Iterator[None]:
-        """One node a step. `best`, `point` and `bound` say how things stand; `best` is infinite on a ray.
-
-        The pairs `held` are not searched: their slack stays at zero where `binds`, and else their dual.
-        """
-        self._open, self._closed = [], -math.inf
+        """One node a step. The pairs `held` keep a slack of 0 where `binds`, and else a dual of 0."""
+        self._queue = queue = NodeQueue[_Node]()
         self._update_cutoff()
-        node = self._solve(() if held is None or binds is None else self._pattern(held, binds), None)
+        root = self._solve(() if held is None or binds is None else self._pattern(held, binds), basis=None)
+        node = root if isinstance(root, _Node) else None
+        if not isinstance(root, _Node):
+            queue.close(root)
         while node and self.best < math.inf:
-            if is_pruned := node.bound <= self._cutoff:
-                self._close(node.bound)
-            children = [] if is_pruned else self._branch(node)
+            children = self._branch(node)
             self._update_cutoff()
             node = self._next(children)
-            self.bound = max(
-                self.best,
-                self._closed,
-                node.bound if node else -math.inf,
-                -self._open[0][0] if self._open else -math.inf,
-            )
+            self.bound = max(self.best, queue.bound, node.bound if node else -math.inf)
             yield
-        self.bound = max(self.best, self._closed)
+        self.bound = max(self.best, queue.bound)
 
     def _update_cutoff(self) -> None:
-        own = self.best + self._gap * abs(self.best) if math.isfinite(self.best) else self.best
-        self._cutoff = max(own, self._outside_cutoff())
-
-    def _close(self, bound: float) -> None:
-        self._closed = max(self._closed, bound)
+        self._cutoff = max(cutoff_for(self.best, self._gap), self._outside_cutoff())
 
     def _next(self, children: list[_Node]) -> _Node | None:
         """The better child, while that is promising or no plan is known. Otherwise the best open node."""
-        children.sort(key=lambda child: child.bound)
-        top = -self._open[0][0] if self._open else -math.inf
-        has_gap = math.isfinite(top) and math.isfinite(self._cutoff)
-        dives = children and not (has_gap and children[-1].bound < top - _DIVE * (top - self._cutoff))
-        node = children.pop() if dives else None
+        children = sorted(children, key=lambda child: child.bound)
+        dive = children.pop() if children and self._is_promising(children[-1]) else None
         for child in children:
-            heapq.heappush(self._open, (-child.bound, next(self._order), child))
-        return node or (heapq.heappop(self._open)[2] if self._open else None)
+            self._queue.push(child.bound, child)
+        return dive or self._queue.pop(self._cutoff)
 
-    def _solve(self, fixings: tuple[Fixing, ...], basis: Any) -> _Node | None:
-        """None for a node that needs no branching."""
+    def _is_promising(self, node: _Node) -> bool:
+        gap = self._queue.best_open - self._cutoff
+        is_near_the_best = not math.isfinite(gap) or node.bound >= self._queue.best_open - _DIVE * gap
+        return node.bound > self._cutoff and is_near_the_best
+
+    def _solve(self, fixings: tuple[Fixing, ...], basis: Any) -> _Node | float:
+        """For a node that needs no branching, its bound alone."""
         self.nodes += 1
         bound, values = self._lp.solve(fixings, basis, self._cutoff)
         if values is None or bound <= self._cutoff:
-            self._close(bound)
-            return None
-        problem, basis = self._problem, self._lp.basis()
-        slacks, duals = np.abs(values[problem.slacks] - self._limits), np.abs(values[problem.duals])
-        wholes = values[self._integers]
-        fractions = np.abs(wholes - np.round(wholes))
-        amounts = np.concatenate([slacks * duals, fractions])
-        broken = np.concatenate([np.minimum(slacks, duals), fractions]) > tolerances.BINDING
-        if not broken.any():
-            if self._is_leaf(bound, fixings, slacks <= duals, wholes):
-                return None
+            return bound
+        basis = self._lp.basis()
+        slacks = np.abs(values[self._problem.slacks] - self._binding_values)
+        duals = np.abs(values[self._problem.duals])
+        integer_values = values[self._integers]
+        fractions = np.abs(integer_values - np.round(integer_values))
+        violations = np.concatenate([slacks * duals, fractions])
+        is_broken = np.concatenate([np.minimum(slacks, duals), fractions]) > tolerances.BINDING
+        if not is_broken.any():
+            if self._is_leaf(bound, fixings, slacks <= duals, integer_values):
+                return bound
             # The solution leaks through the tolerances, or lies on a ray that breaks a pair further on.
-            broken = self._undecided(fixings)
-            broken &= (amounts > 0) if (amounts[broken] > 0).any() else True
-            if not broken.any():
-                self._close(bound)
-                return None
-        return _Node(
-            bound,
-            fixings,
-            basis,
-            np.flatnonzero(broken),
-            np.maximum(amounts[broken], tolerances.ROUNDING),
-            wholes,
-        )
+            is_broken = self._undecided(fixings)
+            if (violations[is_broken] > 0).any():
+                is_broken &= violations > 0
+            if not is_broken.any():
+                return bound
+        violations = np.maximum(violations[is_broken], tolerances.ROUNDING)
+        return _Node(bound, fixings, basis, np.flatnonzero(is_broken), violations, integer_values)
 
-    def _is_leaf(self, bound: float, fixings: tuple[Fixing, ...], binds: Bools, wholes: Floats) -> bool:
+    def _is_leaf(
+        self, bound: float, fixings: tuple[Fixing, ...], binds: Bools, integer_values: Floats
+    ) -> bool:
         """Whether the solution's own pattern, held exactly, gains as much. That is then a plan."""
-        problem, rounded = self._problem, np.round(wholes).tolist()
-        pattern = (
-            *self._pattern(np.arange(len(binds)), binds),
-            *zip(self._integers.tolist(), rounded, rounded, strict=True),
-        )
-        gain, values = self._lp.solve((*fixings, *pattern), None, -math.inf)
-        if values is not None and gain > self.best:
-            self.best, self.point = gain, values[: problem.program.width] * self._units.columns
+        rounded = np.round(integer_values).tolist()
+        on_integers = zip(self._integers.tolist(), rounded, rounded, strict=True)
+        on_pairs = self._pattern(np.arange(self._pair_count), binds)
+        gain, values = self._lp.solve((*fixings, *on_pairs, *on_integers), None, -math.inf)
+        if values is None:
+            return False
+        if gain > self.best:
+            self.best = gain
+            self.point = values[: self._problem.program.width] * self._units.columns
             self._update_cutoff()
-        if is_leaf := values is not None and (
-            gain == math.inf or bound <= max(self._cutoff, gain + self._lp.noise(values))
-        ):
-            self._close(bound)
-        return is_leaf
+        return gain == math.inf or bound <= max(self._cutoff, gain + self._lp.noise(values))
 
     def _pattern(self, pairs: Ints, binds: Bools) -> tuple[Fixing, ...]:
         held = np.where(binds, self._problem.slacks, self._problem.duals)[pairs].tolist()
-        at = np.where(binds, self._limits, 0)[pairs].tolist()
+        at = np.where(binds, self._binding_values, 0)[pairs].tolist()
         return tuple(zip(held, at, at, strict=True))
 
     def _undecided(self, fixings: tuple[Fixing, ...]) -> Bools:
         lower, upper = self._lp.limits(fixings)
-        problem, is_held = self._problem, lower == upper
-        is_decided = (is_held[problem.slacks] & (lower[problem.slacks] == self._limits)) | is_held[
-            problem.duals
-        ]
-        return ~np.concatenate([is_decided, is_held[self._integers]])
+        is_held, slacks = lower == upper, self._problem.slacks
+        has_zero_slack = is_held[slacks] & (lower[slacks] == self._binding_values)
+        has_zero_dual = is_held[self._problem.duals]
+        return ~np.concatenate([has_zero_slack | has_zero_dual, is_held[self._integers]])
 
     def _branch(self, node: _Node) -> list[_Node]:
-        losses, trials = self._losses[:, node.broken], self._trials[:, node.broken]
-        usual = self._losses.sum(axis=1, keepdims=True) / np.maximum(
-            self._trials.sum(axis=1, keepdims=True), 1
-        )
-        expected = np.where(trials > 0, losses / np.maximum(trials, 1), usual + _LEAST_LOSS) * node.amounts
-        order = np.argsort(-(expected + _LEAST_LOSS * expected.mean()).prod(axis=0), kind="stable")
-        untried = [at for at in order[1:_STRONG_CANDIDATES] if not trials[0, at] and node.bound < math.inf]
-        best: tuple[float, list[_Node | None], float] | None = None
-        for at in (order[0], *untried):
-            closed, self._closed = self._closed, -math.inf
-            children = [self._solve((*node.fixings, *extra), node.basis) for extra in self._cases(node, at)]
-            trial, self._closed = (self._learn(node, at, children), children, self._closed), closed
-            if best is None or trial[0] > best[0] or not all(children):
-                best = trial
-            if not all(children):
+        """Strong branching: a few candidates are tried, and one that closes a child is taken at once."""
+        places = self._pseudocosts.worth_trying(node.candidates, node.violations)
+        best: _Branching | None = None
+        for place in places if node.bound < math.inf else places[:1]:
+            branching = self._try(node, place)
+            if best is None or branching.score > best.score or branching.closed_bounds:
+                best = branching
+            if branching.closed_bounds:
                 break
         assert best is not None
-        self._close(best[2])
-        return [child for child in best[1] if child]
+        for bound in best.closed_bounds:
+            self._queue.close(bound)
+        return best.children
 
-    def _learn(self, node: _Node, at: int, children: list[_Node | None]) -> float:
-        """Update the pseudocosts, and score this branching."""
-        if node.bound == math.inf:
-            return 0.0
-        most = min(node.bound - self._cutoff, _MOST_LOSS * abs(node.bound))
-        losses = np.clip([node.bound - child.bound if child else most for child in children], 0, max(most, 0))
-        self._losses[:, node.broken[at]] += losses / node.amounts[at]
-        self._trials[:, node.broken[at]] += 1
-        return float((losses + _LEAST_LOSS * most).prod())
+    def _try(self, node: _Node, place: int) -> _Branching:
+        candidate = int(node.candidates[place])
+        solved = [self._solve((*node.fixings, *case), node.basis) for case in self._cases(node, candidate)]
+        child_bounds = [child.bound if isinstance(child, _Node) else -math.inf for child in solved]
+        score = self._pseudocosts.learn(
+            candidate, node.violations[place], node.bound, child_bounds, self._cutoff
+        )
+        children = [child for child in solved if isinstance(child, _Node)]
+        return _Branching(children, [bound for bound in solved if not isinstance(bound, _Node)], score)
 
-    def _cases(self, node: _Node, at: int) -> list[list[Fixing]]:
-        problem, number = self._problem, int(node.broken[at])
-        if number >= len(self._limits):
-            column, value = (array[number - len(self._limits)] for array in (self._integers, node.wholes))
+    def _cases(self, node: _Node, candidate: int) -> list[list[Fixing]]:
+        if candidate >= self._pair_count:
+            column = self._integers[candidate - self._pair_count]
+            value = node.integer_values[candidate - self._pair_count]
+            # At its upper bound, a value that is already integer would otherwise leave one child the same.
             below = math.floor(value) - (value == self._lp.limits(node.fixings)[1][column])
             return [[(column, -math.inf, below)], [(column, below + 1, math.inf)]]
-        binding = [(int(problem.slacks[number]), self._limits[number], self._limits[number])]
-        if (other := problem.opposite[number]) >= 0:
-            binding.append((int(problem.duals[other]), 0.0, 0.0))
-        return [binding, [(int(problem.duals[number]), 0.0, 0.0)]]
+        problem, value = self._problem, self._binding_values[candidate]
+        zero_slack = [(int(problem.slacks[candidate]), value, value)]
+        if (other_side := problem.opposite[candidate]) >= 0:
+            zero_slack.append((int(problem.duals[other_side]), 0.0, 0.0))
+        zero_dual = [(int(problem.duals[candidate]), 0.0, 0.0)]
+        return [zero_slack, zero_dual]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -31,23 +31,25 @@ _LEAN = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
 }
-# For an LP that is solved again and again from its last basis.
-WARM: dict[str, Any] = {
-    "presolve": "off",
-    "solver": "simplex",
-    # A re-solve takes a few pivots, too few to repay exact edge weights or perturbed costs.
-    "simplex_dual_edge_weight_strategy": 1,
-    "dual_simplex_cost_perturbation_multiplier": 0.0,
-    "primal_feasibility_tolerance": tolerances.PRIMAL_FEASIBILITY,
-    "dual_feasibility_tolerance": tolerances.DUAL_FEASIBILITY,
-}
 TIGHT: dict[str, Any] = {
     f"{kind}_feasibility_tolerance": tolerances.TIGHT for kind in ("mip", "primal", "dual")
 }
 
-if hasattr(os, "register_at_fork"):
-    # A forked child has none of HiGHS's threads, and would wait for them for ever.
-    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
+
+def start_one_thread() -> None:
+    """HiGHS keeps one scheduler for each thread that calls it, and the first run decides its size."""
+    highspy.Highs.resetGlobalScheduler(True)
+    silent(threads=1).run()
+
+
+@contextmanager
+def on_one_thread() -> Iterator[None]:
+    """The cores are for the workers. Afterwards, the user's own HiGHS may ask for any number of threads."""
+    start_one_thread()
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 def silent(**options: float | str | bool) -> highspy.Highs:

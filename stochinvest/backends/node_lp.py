@@ -1,4 +1,4 @@
-"""The LP of a branch-and-bound tree, solved again under each node's bounds from its parent's basis."""
+"""A tree's view of the warm LP: nodes as fixings, values as gains, and a point on each ray."""
 
 from __future__ import annotations
 
@@ -8,41 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from stochinvest.backends import highs
-from stochinvest.backends.evidence import has_certificate
-from stochinvest.backends.highs import Status
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats
 from stochinvest.numeric.far_limits import VERY_FAR, without_far
 from stochinvest.numeric.kkt import Complementary
-from stochinvest.numeric.scaling import cost_scale
 
 # An activity of `[columns; rows]`, and further limits on it.
 Fixing = tuple[int, float, float]
 
 # How far along a ray to look for the pairs that it breaks, relative to a feasible point.
 _FAR = 1e3
-_OPTIONS = highs.WARM | {"simplex_scale_strategy": 0}
 
 
 class NodeLP:
-    """Values are gains."""
-
     def __init__(self, problem: Complementary) -> None:
         program = problem.program
-        self._matrix, self._width = program.rows.linear, program.width
-        self._gains = -program.sign * program.objective.linear.toarray()[0]
-        self._offset, self._scale = (
-            -program.sign * float(program.objective.constant[0]),
-            cost_scale(self._gains),
-        )
-        self._root = self._loaded = problem.limits()
-        self._near: tuple[Floats, Floats] | None = without_far(*self._root, VERY_FAR)
-        if all(map(np.array_equal, self._near, self._root)):
-            self._near = None
-        self._highs = highs.load(self._matrix, -self._scale * self._gains, *self._root, **_OPTIONS)
-        self._basis: Any = None
+        self._matrix = program.rows.linear
+        self._cost = program.sign * program.objective.linear.toarray()[0]
+        self._constant_gain = -program.sign * float(program.objective.constant[0])
+        self._root = problem.limits()
+        near = without_far(*self._root, VERY_FAR)
+        self._near = None if all(map(np.array_equal, near, self._root)) else near
+        self._lp = Simplex(self._matrix)
+        self._loaded_basis: Any = None
 
     def limits(self, fixings: Sequence[Fixing]) -> tuple[Floats, Floats]:
         lower, upper = self._root[0].copy(), self._root[1].copy()
@@ -53,61 +42,50 @@ class NodeLP:
         return lower, upper
 
     def basis(self) -> Any:
-        self._basis = self._highs.getBasis()
-        return self._basis if self._basis.valid else None
+        self._loaded_basis = self._lp.basis()
+        return self._loaded_basis
 
     def noise(self, values: Floats) -> float:
-        return tolerances.ROUNDING * float(np.abs(self._gains) @ np.abs(values[: self._width]))
+        return tolerances.ROUNDING * float(np.abs(self._cost) @ np.abs(values[: len(self._cost)]))
 
     def solve(self, fixings: Sequence[Fixing], basis: Any, cutoff: float) -> tuple[float, Floats | None]:
         """A bound and, if that beats `cutoff`, all activities' values. An infinite one has a far point."""
         lower, upper = self.limits(fixings)
         if (lower > upper).any():
             return -math.inf, None
+        if basis is not self._loaded_basis:
+            self._lp.start_from(basis)
+        self._loaded_basis = None
         if self._near:
             # Far limits are left out until they turn out to matter, so that no variable rests on one.
             is_far = (np.array([lower, upper]) == self._root) & np.isinf(self._near)
             near = np.where(is_far, self._near, [lower, upper])
-            gain, values = self._solve_within(near[0], near[1], basis, cutoff)
+            gain, values = self._solve_within(near[0], near[1], cutoff)
             if values is None or (gain < math.inf and not (is_far & [values < lower, values > upper]).any()):
                 return gain, values
             self._near = None
-        return self._solve_within(lower, upper, basis, cutoff)
-
-    def _solve_within(
-        self, lower: Floats, upper: Floats, basis: Any, cutoff: float
-    ) -> tuple[float, Floats | None]:
-        highs.change_limits(self._highs, self._loaded, (lower, upper))
-        if basis is not None and basis is not self._basis:
-            self._highs.setBasis(basis)
-        self._loaded, self._basis = (lower, upper), None
-        self._highs.setOptionValue("objective_bound", self._scale * (self._offset - cutoff))
-        self._highs.run()
-        status = self._highs.getModelStatus()
-        if status == Status.kOptimal:
-            return self._valued(np.fromiter(self._highs.getSolution().col_value, float, self._width))
-        if status == Status.kObjectiveBound:
-            return cutoff, None
-        if status == Status.kInfeasible and has_certificate(self._highs, self._matrix, lower, upper):
-            return -math.inf, None
-        return self._solve_afresh(lower, upper)
+        return self._solve_within(lower, upper, cutoff)
 
     def greatest(self, gains: Floats, fixings: Sequence[Fixing]) -> float:
         """The greatest value of another objective, which is the LP's own from then on."""
-        self._gains, self._offset, self._scale = gains, 0.0, cost_scale(gains)
-        self._highs.changeColsCost(self._width, np.arange(self._width), -self._scale * gains)
+        self._cost, self._constant_gain = -gains, 0.0
         return self.solve(fixings, None, -math.inf)[0]
 
-    def _valued(self, point: Floats) -> tuple[float, Floats]:
-        return self._offset + float(self._gains @ point), np.concatenate([point, self._matrix @ point])
-
-    def _solve_afresh(self, lower: Floats, upper: Floats) -> tuple[float, Floats | None]:
-        lp = Simplex(self._matrix)
-        found = lp.solve(-self._gains, lower, upper)
-        if isinstance(found, tuple):
-            return self._valued(found[0])
-        if found == "infeasible" or not isinstance(near := lp.solve(0 * self._gains, lower, upper), tuple):
+    def _solve_within(self, lower: Floats, upper: Floats, cutoff: float) -> tuple[float, Floats | None]:
+        state = self._lp.optimize(self._cost, lower, upper, self._constant_gain - cutoff)
+        if state == "cut off":
+            return cutoff, None
+        if state == "infeasible":
             return -math.inf, None
-        reach = np.pad(_FAR * (1 + np.abs(near[0])), (0, len(lower) - self._width), constant_values=np.inf)
-        far = lp.solve(-self._gains, np.maximum(lower, -reach), np.minimum(upper, reach))
-        return math.inf, self._valued((far if isinstance(far, tuple) else near)[0])[1]
+        point = self._lp.values() if state == "optimal" else self._far_point(lower, upper)
+        gain = self._constant_gain - float(self._cost @ point) if state == "optimal" else math.inf
+        return gain, np.concatenate([point, self._matrix @ point])
+
+    def _far_point(self, lower: Floats, upper: Floats) -> Floats:
+        """For an LP that has just proved unbounded: the best point within reach of any one of its points."""
+        point = self._lp.values()
+        if self._lp.optimize(0 * self._cost, lower, upper) == "optimal":
+            point = self._lp.values()
+        reach = np.pad(_FAR * (1 + np.abs(point)), (0, self._lp.height), constant_values=np.inf)
+        state = self._lp.optimize(self._cost, np.maximum(lower, -reach), np.minimum(upper, reach))
+        return self._lp.values() if state == "optimal" else point

@@ -301,7 +301,7 @@ def _read_prices(block: Block, t: Tableau, sheet: Sheet, plan: int, margins: Mar
     return SOLVED if is_sure else IN_DOUBT
 
 
-@numba.njit(cache=True, nogil=True, **_OPTIONS)
+@numba.njit(nogil=True, **_OPTIONS)
 def solve_plans(block: Block, t: Tableau, sheet: Sheet, margins: Margins) -> None:
     """Add this block's share to the sheet, for each plan that is still `SOLVED` there."""
     is_warm = np.bool_(False)

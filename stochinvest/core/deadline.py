@@ -17,19 +17,15 @@ class OutOfTime(Exception):
 
 
 class Deadline:
-    def __init__(self, seconds: float | None = None) -> None:
-        self._end = time.monotonic() + (math.inf if seconds is None else seconds)
-        self._interrupt = threading.Event()
+    """It comes after `seconds`, or as soon as `interrupt` is set."""
 
-    def __reduce__(self) -> tuple[type[Deadline], tuple[float]]:
-        """Another process gets the time that is left, and does not hear of Ctrl-C."""
-        return Deadline, (self.remaining,)
+    def __init__(self, seconds: float | None = None, interrupt: threading.Event | None = None) -> None:
+        self._end = time.monotonic() + (math.inf if seconds is None else seconds)
+        self._interrupt = interrupt or threading.Event()
 
     def at_most(self, seconds: float) -> Deadline:
         """A deadline that may come sooner than this one, and is interrupted with it."""
-        sooner = Deadline(min(seconds, self.remaining))
-        sooner._interrupt = self._interrupt
-        return sooner
+        return Deadline(min(seconds, self.remaining), self._interrupt)
 
     @property
     def interrupted(self) -> bool:

@@ -14,7 +14,7 @@ from stochinvest.evaluate.choice import Choice
 from stochinvest.evaluate.evaluator import Evaluation, Evaluator
 from stochinvest.evaluate.worst_case import Worst
 from stochinvest.followers.clearing import Request
-from stochinvest.followers.tabulation import Table
+from stochinvest.followers.tabulation import PayoffTable
 from stochinvest.numeric.arrays import Bools, Floats, Ints
 
 
@@ -64,7 +64,7 @@ def _ruled_out(
 
 
 def _added_up(
-    evaluator: Evaluator, plans: Floats, tables: list[Table], numbers: Ints, request: Request
+    evaluator: Evaluator, plans: Floats, tables: list[PayoffTable], numbers: Ints, request: Request
 ) -> Iterator[tuple[int, Evaluation]]:
     """`Choice.added_up` and `Choice.noise`, for many plans whose payoffs are all unique."""
     structure, objective = evaluator.structure, evaluator.structure.master.objective

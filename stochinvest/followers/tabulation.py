@@ -27,7 +27,7 @@ _LARGEST_BLOCK = 400_000
 
 
 @dataclass(frozen=True)
-class Table:
+class PayoffTable:
     """One row for each plan: the kernel's state, the stage that it ended in, and as in `Response`."""
 
     states: Ints
@@ -118,7 +118,7 @@ class Tabulation:
             self._as_features(sp.csr_array(stage.cost.base[None, :given]), self._first)
         return _terms(parts)
 
-    def table(self, plans: Floats, request: Request) -> Table:
+    def table(self, plans: Floats, request: Request) -> PayoffTable:
         follower, count = self._follower, len(plans)
         features = np.ascontiguousarray((self._of_plan @ np.vstack([np.ones(count), plans.T])).T)
         payoffs, sizes = np.zeros((2, count, len(follower.payoffs)))
@@ -133,7 +133,7 @@ class Tabulation:
             payoffs[:, number] += terms.sum(axis=1)
             sizes[:, number] += np.abs(terms).sum(axis=1)
         payoffs *= np.abs(payoffs) > tolerances.CANCELLED * sizes
-        return Table(sheet.states.astype(np.int64), stages, payoffs, sizes)
+        return PayoffTable(sheet.states.astype(np.int64), stages, payoffs, sizes)
 
 
 def _slopes(payoff: Polynomials, own: int) -> sp.csr_array:

@@ -3,158 +3,180 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from stochinvest.backends.interface import SolverFailure
-from stochinvest.core import processes
-from stochinvest.core.spread import ProcessLost, Spread
-from stochinvest.followers.clearing import Clearing, Follower, Request, Response
-from stochinvest.followers.kinds import Responder, clearing_for
+from stochinvest.core.deadline import Deadline
+from stochinvest.followers.clearing import Follower, Request, Response
+from stochinvest.followers.shares import Share, ShareData, column_count, deal_out
 from stochinvest.numeric.arrays import Floats
+from stochinvest.parallel import pool
+from stochinvest.parallel.messages import Outcome
+from stochinvest.parallel.serving import Parent
 
 if TYPE_CHECKING:
-    from stochinvest.followers.tabulation import Table, Tabulation
+    from stochinvest.followers.tabulation import PayoffTable
 
-# Below this many columns in all, handing work over costs more than it saves.
-_WORTH_SHARING = 2000
-# A process that has to start Python first, as in a notebook, needs this many columns times plans.
-_WORTH_STARTING, _USUAL_PLANS = 3_000_000, 100
-# HiGHS takes some 500 bytes for a column. With more than this in all, an LP is shelved between questions.
-_MOST_KEPT_WARM = 1_000_000
+# With fewer columns than this in a share, handing work over costs more than it saves.
+_LEAST_SHARE = 1000
+_POLL_SECONDS = 0.1
 
 Answer = TypeVar("Answer")
-# For some followers, by number, the plans that each is to respond to.
-Tasks = Mapping[int, Sequence[Floats]]
 
 
-class Share:
-    """Some followers, by number, with warm LPs. Each starts from the bases of `template`, usually close."""
+@dataclass(frozen=True)
+class Question(Generic[Answer]):
+    """A method of `Share`, a task for each of some followers, and the arguments that they have in common."""
 
-    def __init__(self, followers: dict[int, Follower], template: Follower | None, is_frugal: bool) -> None:
-        self._followers, self._template, self._is_frugal = followers, template, is_frugal
-        self._clearings: dict[int, Responder] = {}
-        self._tabulations: dict[int, Tabulation] = {}
-        self._model: Clearing | None = None
+    method: Callable[..., dict[int, Answer]]
+    tasks: Mapping[int, Any]
+    common: tuple[Any, ...] = ()
 
-    def cold_copy(self) -> Share:
-        return Share(self._followers, self._template, self._is_frugal)
+    def put_to(self, share: Share) -> dict[int, Answer]:
+        return self.method(share, self.tasks, *self.common)
 
-    def respond(self, tasks: Tasks, request: Request, first_plan: Floats) -> dict[int, list[Response]]:
-        responses = {}
-        if request.points:
-            # The search is over, and verification needs the room.
-            self._tabulations = {}
-        for number in filter(self._followers.__contains__, tasks):
-            if number not in self._clearings:
-                self._clearings[number] = self._start(self._followers[number], first_plan)
-            clearing = self._clearings[number]
-            responses[number] = [clearing.respond(plan, request) for plan in tasks[number]]
-            if self._is_frugal and type(clearing) is Clearing:
-                for lp in clearing.lps:
-                    lp.shelve()
-        if len(self._clearings) == len(self._followers):
-            self._model = None
-        if self._is_frugal:
-            processes.return_freed_memory()
-        return responses
-
-    def _start(self, follower: Follower, plan: Floats) -> Responder:
-        clearing = clearing_for(follower)
-        if self._template and type(clearing) is Clearing:
-            if self._model is None:
-                self._model = Clearing(self._template)
-                self._model.solve(plan)
-            for lp, model in zip(clearing.lps, self._model.lps, strict=False):
-                lp.start_like(model)
-        return clearing
-
-    def tabulate(self, plans: Floats, request: Request) -> dict[int, Table]:
-        from stochinvest.followers.tabulation import Tabulation
-
-        if not self._tabulations:
-            self._tabulations = {n: Tabulation(f, plans.shape[1]) for n, f in self._followers.items()}
-        return {number: tabulation.table(plans, request) for number, tabulation in self._tabulations.items()}
-
-    def has_kernel(self, compiler: int) -> bool:
-        """Only the share with follower number `compiler` compiles it: the others may share its cache."""
-        from stochinvest.backends import kernel
-
-        return kernel.is_ready(may_compile=compiler in self._followers)
+    def by_share(self, count: int) -> dict[int, Question[Answer]]:
+        """For each share that has one of the tasks."""
+        tasks: dict[int, dict[int, Any]] = {}
+        for follower, task in self.tasks.items():
+            tasks.setdefault(follower % count, {})[follower] = task
+        return {number: replace(self, tasks=own) for number, own in tasks.items()}
 
 
 class Workers(ABC):
-    """Followers are dealt out to the shares in turn, so share `i` has follower `i`."""
+    """`notes` are for the result, and tell of what went wrong with the workers."""
 
-    count: int
-
-    def __init__(self, followers: Sequence[Follower], share_count: int) -> None:
-        numbered, template = list(enumerate(followers)), followers[0] if len(followers) > 1 else None
-        is_frugal = _size(followers) > _MOST_KEPT_WARM
-        if is_frugal:
-            processes.return_freed_memory()
-        self._shares = [
-            Share(dict(numbered[first::share_count]), template, is_frugal) for first in range(share_count)
-        ]
-        self._numbers, self._compiler = range(len(followers)), 0
+    def __init__(self, follower_count: int, share_count: int) -> None:
+        self.share_count, self._followers = share_count, range(follower_count)
+        self.notes: list[str] = []
+        self._compiler = 0
         self._first_plan: Floats | None = None
 
     @abstractmethod
-    def _ask(self, question: Callable[..., Answer], *arguments: object) -> list[Answer]:
-        """`question(share, *arguments)`, for each share."""
+    def ask(self, question: Question[Answer]) -> dict[int, Answer]:
+        """The answers, in the order of the followers' numbers."""
 
-    @abstractmethod
-    def close(self) -> None: ...
+    @property
+    def are_elsewhere(self) -> bool:
+        """Whether other processes do some of the work."""
+        return self.share_count > 1
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of any other processes."""
 
     def respond(self, plans: Sequence[Floats], request: Request) -> list[list[Response]]:
         """For each follower, its response to each plan."""
-        responses = self.respond_to(dict.fromkeys(self._numbers, plans), request)
-        return [responses[number] for number in self._numbers]
+        return list(self.respond_to(dict.fromkeys(self._followers, plans), request).values())
 
-    def respond_to(self, tasks: Tasks, request: Request) -> dict[int, list[Response]]:
+    def respond_to(
+        self, plans: Mapping[int, Sequence[Floats]], request: Request
+    ) -> dict[int, list[Response]]:
+        """Some followers' responses, each to plans of its own."""
         if self._first_plan is None:
-            self._first_plan = next((plan for plans in tasks.values() for plan in plans), None)
-        return _merged(self._ask(Share.respond, tasks, request, self._first_plan))
+            self._first_plan = next((plan for own in plans.values() for plan in own), None)
+        return self.ask(Question(Share.respond, plans, (request, self._first_plan)))
 
-    def has_kernel(self) -> bool:
-        """Whether `tabulate` can be used yet. Asking gets the kernel compiled; see `backends/kernel.py`."""
-        ready = self._ask(Share.has_kernel, self._compiler)
-        self._compiler = next((number for number, is_ready in enumerate(ready) if not is_ready), 0)
-        return all(ready)
+    def has_kernel(self, *, may_compile: bool, may_wait: bool) -> bool:
+        """Whether `tabulate` can be used yet. One share at a time compiles it: they may share a cache."""
+        compiles = {number: may_compile and number == self._compiler for number in self._followers}
+        is_ready = self.ask(Question(Share.has_kernel, compiles, (may_wait,)))
+        self._compiler = next((number for number in is_ready if not is_ready[number]), 0)
+        return all(is_ready.values())
 
-    def tabulate(self, plans: Floats, request: Request) -> list[Table]:
+    def tabulate(self, plans: Floats, request: Request) -> list[PayoffTable]:
         """For each follower, what the kernel finds under each row of `plans`."""
-        tables = _merged(self._ask(Share.tabulate, plans, request))
-        return [tables[number] for number in self._numbers]
+        tables = self.ask(Question(Share.tabulate, dict.fromkeys(self._followers), (plans, request)))
+        return list(tables.values())
 
 
-def _size(followers: Sequence[Follower]) -> int:
-    return sum(len(follower.instance.columns) for follower in followers)
+class LocalWorkers(Workers):
+    """This process has the first share, and workers of the pool have the others.
 
+    A lost worker is replaced. A share that keeps losing its workers comes home to this process.
+    """
 
-def _merged(by_share: list[dict[int, Answer]]) -> dict[int, Answer]:
-    return dict(sorted(entry for answers in by_share for entry in answers.items()))
+    def __init__(
+        self, followers: Sequence[Follower], cores: int = 1, deadline: Deadline | None = None
+    ) -> None:
+        count = max(min(cores, len(followers), column_count(followers) // _LEAST_SHARE), 1)
+        super().__init__(len(followers), count)
+        self._data, self._deadline = deal_out(followers, count), deadline or Deadline()
+        self._here = {0: Share(self._data[0], self._deadline)}
+        self._workers: dict[int, pool.Worker] = {}
+        self._losses: Counter[int] = Counter()
 
+    def ask(self, question: Question[Answer]) -> dict[int, Answer]:
+        waiting, outcomes = question.by_share(self.share_count), list[Outcome]()
+        while waiting:
+            sent = [number for number, part in waiting.items() if self._send(number, part)]
+            for worker in self._workers.values():
+                worker.wait_until_sent()
+            for number in waiting.keys() & self._here.keys():
+                outcomes.append(Outcome.of(waiting.pop(number).put_to, self._here[number]))
+            for number in sent:
+                if outcome := self._receive(number):
+                    outcomes.append(outcome)
+                    del waiting[number]
+        # A fault is raised only now, so that no answer is left in a pipe.
+        return dict(sorted(entry for outcome in outcomes for entry in outcome.result().items()))
 
-def start_workers(followers: Sequence[Follower], jobs: int | None = None, plans: float = 1) -> Workers:
-    """`plans` is how many there may be to evaluate."""
-    count = min(jobs or processes.cores(), len(followers))
-    size = _size(followers)
-    repays = processes.starts_at_once() or size * max(plans, _USUAL_PLANS) >= _WORTH_STARTING
-    is_shared = count > 1 and size >= _WORTH_SHARING and repays and processes.can_have_children()
-    return _Processes(followers, count if is_shared else 1)
+    def _send(self, number: int, question: Question[Any]) -> bool:
+        if number in self._workers:
+            self._workers[number].submit(_answer, question)
+        elif number not in self._here:
+            try:
+                self._workers[number] = pool.borrow()
+                self._workers[number].submit(
+                    _first_answer, self._data[number], self._deadline.remaining, question
+                )
+            except pool.WorkerLost as loss:
+                self._count(number, loss)
+        return number in self._workers
 
-
-class _Processes(Workers):
-    def __init__(self, followers: Sequence[Follower], count: int) -> None:
-        super().__init__(followers, count)
-        self.count, self._spread = count, Spread(self._shares, count)
-
-    def _ask(self, question: Callable[..., Answer], *arguments: object) -> list[Answer]:
+    def _receive(self, number: int) -> Outcome | None:
+        """None if the worker is lost."""
+        worker = self._workers[number]
         try:
-            return self._spread.call(question, dict.fromkeys(range(self.count), arguments))
-        except ProcessLost as lost:
-            raise SolverFailure(str(lost)) from None
+            while not isinstance(message := worker.receive(_POLL_SECONDS), Outcome):
+                if self._deadline.expired:
+                    worker.ask_to_stop()
+        except pool.WorkerLost as loss:
+            del self._workers[number]
+            self._count(number, loss)
+            return None
+        return message
+
+    def _count(self, number: int, loss: pool.WorkerLost) -> None:
+        self._losses[number] += 1
+        if self._losses[number] >= pool.MOST_LOSSES or self._deadline.expired:
+            self._here[number] = Share(self._data[number], self._deadline)
+        self.notes.append(f"{loss}; its work was done again")
 
     def close(self) -> None:
-        self._spread.close()
+        pool.give_back(self._workers.values())
+        self._workers = {}
+
+
+def _first_answer(
+    parent: Parent, data: ShareData, seconds: float, question: Question[Answer]
+) -> dict[int, Answer]:
+    parent.kept["share"] = Share(data, parent.deadline(seconds))
+    return _answer(parent, question)
+
+
+def _answer(parent: Parent, question: Question[Answer]) -> dict[int, Answer]:
+    return question.put_to(parent.kept["share"])
+
+
+class ParentsWorkers(Workers):
+    """For a method that runs in a worker: the followers are cleared by whoever does that for its parent."""
+
+    def __init__(self, parent: Parent, follower_count: int, share_count: int) -> None:
+        super().__init__(follower_count, share_count)
+        self._parent = parent
+
+    def ask(self, question: Question[Answer]) -> dict[int, Answer]:
+        answers: dict[int, Answer] = self._parent.ask(question)
+        return answers

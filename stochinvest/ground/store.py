@@ -58,6 +58,10 @@ class Store:
         self.strict = True
         self._spaces: dict[Domain, Space] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the values alone. `places` would bring the case's tables along."""
+        return vars(self) | {"places": {}, "_spaces": {}}
+
     def fork(self) -> Self:
         """A store that can take further values without changing this one."""
         other = copy.copy(self)

@@ -25,6 +25,7 @@ from stochinvest.backends.interface import Effort, Solution
 from stochinvest.core import tolerances
 from stochinvest.core.errors import Diagnostic
 from stochinvest.evaluate.plan_space import with_follower_constraints
+from stochinvest.methods import thresholds
 from stochinvest.methods.dual_bounds import estimated_duals, listed
 from stochinvest.methods.findings import BigM, Bound, Finding, Ray
 from stochinvest.methods.interface import Context, Method
@@ -38,9 +39,6 @@ from stochinvest.numeric.kkt import dual_objectives, kkt_conditions, primal_obje
 from stochinvest.numeric.polynomials import Monomials, Polynomials
 from stochinvest.numeric.program import Program
 from stochinvest.reformulate.derivation import Origin
-
-# With no more plans than this, evaluating them all is quick, and rests on no big-M.
-_FEW_PLANS = 2000
 
 
 def cost_weights(problem: Problem) -> Floats | None:
@@ -101,9 +99,11 @@ class Aligned(Method):
             else None
         )
 
-    def appeal(self, problem: Problem) -> str | None:
+    def reason_to_try(self, problem: Problem) -> str | None:
         is_wanted = (
-            problem.bilevel.instances and problem.plan_count > _FEW_PLANS / 10 and not self.refusal(problem)
+            problem.bilevel.instances
+            and problem.plan_count > thresholds.PLANS_WORTH_ONE_MILP
+            and not self.refusal(problem)
         )
         return "the leader's aim agrees with the levels', so they are one program" if is_wanted else None
 
@@ -114,7 +114,8 @@ class Aligned(Method):
         )
         for tolerance in (None, tolerances.TIGHT):
             solution = solve_program(
-                program, Effort(context.gap, context.deadline, None, context.watcher(bound), tolerance)
+                program,
+                Effort(context.options.gap, context.deadline, None, context.watcher(bound), tolerance),
             )
             plans = context.evaluate([] if solution.point is None else [solution.point])
             yield from plans
@@ -148,8 +149,8 @@ class Opposed(Method):
             )
         return None
 
-    def appeal(self, problem: Problem) -> str | None:
-        is_wanted = problem.plan_count > _FEW_PLANS and not self.refusal(problem)
+    def reason_to_try(self, problem: Problem) -> str | None:
+        is_wanted = problem.plan_count > thresholds.PLANS_WORTH_BIG_MS and not self.refusal(problem)
         return "the leader opposes the levels, so their duals stand in for them" if is_wanted else None
 
     def run(self, problem: Problem, context: Context) -> Iterator[Finding]:

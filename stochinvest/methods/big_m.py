@@ -2,7 +2,7 @@
 
 The binary lets either the slack or the dual be non-zero, up to its big-M. If every one of those is a proven
 bound, the MILP is the bilevel problem, and its dual bound holds outright. Otherwise it holds if the estimates
-do.
+do. It is there for comparison: `auto` leaves it out, since `branch` proves more, and sooner.
 """
 
 from __future__ import annotations
@@ -14,7 +14,9 @@ import numpy as np
 
 from stochinvest.backends.interface import Solution
 from stochinvest.evaluate.sampling import sample_plans
-from stochinvest.methods.branch import OnKktConditions
+from stochinvest.methods.branch.improvement import improve
+from stochinvest.methods.branch.method import OnKktConditions
+from stochinvest.methods.branch.tree import findings_of
 from stochinvest.methods.dual_bounds import (
     estimated_duals,
     estimated_slack,
@@ -24,7 +26,6 @@ from stochinvest.methods.dual_bounds import (
 )
 from stochinvest.methods.findings import BigM, Finding
 from stochinvest.methods.interface import Context
-from stochinvest.methods.local import improve
 from stochinvest.methods.problem import Problem
 from stochinvest.methods.widening import Widening
 from stochinvest.numeric.builder import Builder
@@ -42,7 +43,7 @@ class BigMs(OnKktConditions):
     def run(self, problem: Problem, context: Context) -> Iterator[Finding]:
         if context.incumbent() is None:
             yield from context.evaluate(sample_plans(problem.structure))
-        yield from improve(problem, context)
+        yield from findings_of(improve(problem, context))
         if (known := context.best_gain) == math.inf:
             return
         yield from (first := _BigMs(problem, context)).findings()
@@ -93,4 +94,4 @@ class _BigMs(Widening):
 
     def plans_near(self, solution: Solution) -> Iterator[Finding]:
         yield from super().plans_near(solution)
-        yield from improve(self.problem, self.context)
+        yield from findings_of(improve(self.problem, self.context))

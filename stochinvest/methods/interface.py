@@ -6,12 +6,12 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stochinvest.backends.interface import Solution
-from stochinvest.core import tolerances
+from stochinvest.backends.node_queue import cutoff_for
 from stochinvest.core.deadline import Deadline
 from stochinvest.core.errors import Diagnostic
 from stochinvest.evaluate.evaluator import Evaluation, Evaluator
@@ -31,16 +31,18 @@ class Method(ABC):
     family = ""
     # Whether it can look for the plan with the best worst case. Others are given the optimistic problem.
     is_pessimistic = False
-    # Whether most of its time goes to evaluating plans, which the followers' workers share among the cores.
-    uses_workers = False
 
     def refusal(self, problem: Problem) -> Diagnostic | None:
         """Why the method does not accept this problem, or None if it does."""
         return None
 
-    @abstractmethod
-    def appeal(self, problem: Problem) -> str | None:
+    def reason_to_try(self, problem: Problem) -> str | None:
         """Why `auto` should try it on a problem that it accepts, or None if it should not."""
+        return None
+
+    def clears_in_bulk(self, problem: Problem) -> bool:
+        """Whether most of its time goes to clearing the followers, which all the cores can share."""
+        return False
 
     @abstractmethod
     def run(self, problem: Problem, context: Context) -> Iterator[Finding]:
@@ -48,17 +50,29 @@ class Method(ABC):
 
 
 @dataclass(frozen=True)
+class MethodOptions:
+    """`gap` is the relative gap to stop at, and `request` what the user wants to know of every plan.
+
+    With `prove`, no conditional proof is enough. `kernel` is True or False if the kernel is forced on or off.
+    """
+
+    gap: float = 0.0
+    request: Request = field(default_factory=Request)
+    cores: int = 1
+    prove: bool = False
+    kernel: bool | None = None
+
+
+@dataclass(frozen=True)
 class Context:
     """`incumbent()` is the best plan that any method has found, including all that this one has yielded.
 
     `report` does what yielding does, for where a method cannot yield, as inside a solver's callback.
-    `request` is what the user wants to know of every plan, and `gap` the relative gap to stop at.
     """
 
     evaluator: Evaluator
     deadline: Deadline
-    gap: float
-    request: Request
+    options: MethodOptions
     incumbent: Callable[[], Evaluation | None]
     report: Callable[[Finding], None]
 
@@ -67,7 +81,7 @@ class Context:
         leader, own = self.evaluator.structure.leader, self.evaluator.structure.own
         whole = (np.where(leader.integer[:own], np.round(x[:own]), x[:own]) for x in plans)
         inside = [np.clip(x, leader.lower[:own], leader.upper[:own]) + 0.0 for x in whole]
-        return self.evaluator.evaluate(inside, self.request)
+        return self.evaluator.evaluate(inside, self.options.request)
 
     @property
     def best_gain(self) -> float:
@@ -77,8 +91,7 @@ class Context:
     @property
     def cutoff(self) -> float:
         """A node whose bound is no greater than this need not be explored."""
-        gain = self.best_gain
-        return gain + max(self.gap, tolerances.PRUNE) * abs(gain) if math.isfinite(gain) else gain
+        return cutoff_for(self.best_gain, self.options.gap)
 
     def watcher(self, template: Bound) -> Callable[[Solution], bool]:
         """For `Effort.watch`: reports a solver's bounds like this one, and evaluates its plans."""
@@ -90,8 +103,6 @@ class Context:
                 self.report(*self.evaluate([solution.point]))
             if time.monotonic() > last + _REPORT_SECONDS:
                 last = time.monotonic()
-                # Asking is also what lets the portfolio pause this method.
-                self.incumbent()
                 self.report(
                     replace(
                         template, gain=sign * solution.bound if math.isfinite(solution.bound) else math.inf

@@ -1,9 +1,13 @@
-"""Good continuous plans where nothing is known of the followers but their responses. It gives no bound.
+"""Good continuous plans where nothing is known of the followers but their responses.
 
 The leader's gain jumps wherever a price does, so it has many local optima. A coarse lattice of the allowed
 plans shows where the high ground is. Pattern search (Kolda, Lewis and Torczon, 2003) then climbs from the
 best few, with ever shorter steps along each decision and from one decision to another, which keeps to a
 shared budget.
+
+That gives no bound. Where a level has whole variables no other method takes a continuous leader, so one is
+added: that of the relaxation in which the leader picks the commitment, and the follower only the rest. It is
+often not reached, and the best plan need not even exist (Vicente, Savard and Judice, 1996).
 """
 
 from __future__ import annotations
@@ -12,6 +16,7 @@ import itertools
 import math
 from collections.abc import Generator, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,57 +28,70 @@ from stochinvest.core.errors import Diagnostic
 from stochinvest.evaluate.evaluator import Evaluation
 from stochinvest.evaluate.plan_space import extent, own_program
 from stochinvest.evaluate.sampling import sample_plans
-from stochinvest.methods.findings import Finding
+from stochinvest.methods import thresholds
+from stochinvest.methods.findings import Bound, Finding, Obstacle
 from stochinvest.methods.interface import Context, Method
-from stochinvest.methods.pieces.secant import Secant
+from stochinvest.methods.pieces.method import needs_secants
 from stochinvest.methods.problem import Problem
+from stochinvest.methods.sos1 import Sos1
 from stochinvest.numeric.arrays import Floats
 from stochinvest.numeric.builder import OBJECTIVE, Builder
 
 # The lattice is the finest whose box has no more points than the first number, of which the second are
 # allowed.
 _DIVISIONS, _MOST_CORNERS, _MOST_POINTS = (32, 16, 8, 4, 2, 1), 20_000, 250
-_FEW_DECISIONS = 8
 # The last step is this share of a decision's range. Later climbs that lag behind the best stop at the other.
 _LAST_STEP, _LAST_LAGGING_STEP = 2.0**-18, 2.0**-6
 _CLIMBS, _MOST_PLANS = 4, 2000
-# In columns: the followers that exact methods cannot be expected to finish, if they are LPs and if they are
-# not.
-_LARGE, _LARGE_NONLINEAR = 5000, 300
+_SAMPLES = 24
+# The relaxation is often unbounded, which can take SCIP long to find out.
+_BOUND_SECONDS = 10.0
 # Of a time limit, it leaves the rest to methods that give a bound.
 _SHARE_OF_TIME = 0.75
 
 
 class Lattice(Method):
     name = "lattice"
-    uses_workers = True
 
     def refusal(self, problem: Problem) -> Diagnostic | None:
-        if len(problem.aggregates.continuous):
+        if len(problem.aggregates.continuous) or (problem.bilevel.has_whole and not problem.is_discrete):
             return None
         return Diagnostic(
             "`lattice` needs a continuous decision that reaches the levels", hint="use `--method auto`"
         )
 
-    def appeal(self, problem: Problem) -> str | None:
-        if problem.bilevel.has_whole or Secant().is_chosen(problem):
-            return None
+    def reason_to_try(self, problem: Problem) -> str | None:
         size, count = problem.bilevel.size, len(problem.aggregates.continuous)
-        is_plain = problem.has_plain_followers and problem.bilevel.leader.is_linear
-        is_hard = size >= _LARGE and count <= _FEW_DECISIONS if is_plain else size >= _LARGE_NONLINEAR
-        return (
-            "continuous decisions reach large levels, so trial plans come first"
-            if count and is_hard
-            else None
-        )
+        if problem.bilevel.has_whole and not problem.is_discrete:
+            return f"{problem.why_not_enumerate}, and a level has whole variables"
+        if not count or needs_secants(problem):
+            return None
+        if problem.has_plain_followers and problem.bilevel.leader.is_linear:
+            is_hard = size >= thresholds.VERY_LARGE_LEVELS and count <= thresholds.FEW_DECISIONS
+        else:
+            is_hard = size >= thresholds.LARGE_NONLINEAR_LEVELS
+        return "continuous decisions reach large levels, so trial plans come first" if is_hard else None
+
+    def clears_in_bulk(self, problem: Problem) -> bool:
+        return not problem.bilevel.has_whole
 
     def run(self, problem: Problem, context: Context) -> Iterator[Finding]:
-        return trial_plans(problem, context)
+        if problem.bilevel.has_whole:
+            yield from _relaxation(problem, context)
+        with suppress(OutOfTime):
+            yield from _Trials(problem, context).findings()
+        if problem.bilevel.has_whole and problem.is_discrete:
+            yield Obstacle("the relaxation's bound is not reached; `search` would give a proof")
+        elif problem.bilevel.has_whole:
+            need = "a level has whole variables, so a proof needs finitely many plans"
+            yield Obstacle(f"{need}; {problem.why_not_enumerate}")
 
 
-def trial_plans(problem: Problem, context: Context) -> Iterator[Evaluation]:
-    with suppress(OutOfTime):
-        yield from _Trials(problem, context).findings()
+def _relaxation(problem: Problem, context: Context) -> Iterator[Finding]:
+    """Its plans and bounds. Its rays and troubles are not the problem's."""
+    yield from context.evaluate(sample_plans(problem.structure, _SAMPLES))
+    bounding = replace(context, deadline=context.deadline.at_most(_BOUND_SECONDS))
+    yield from (found for found in Sos1().run(problem, bounding) if isinstance(found, Evaluation | Bound))
 
 
 class _Trials:
@@ -123,7 +141,7 @@ class _Trials:
     def _climb(self, here: Evaluation, share: float) -> Iterator[Evaluation]:
         units, widths = np.eye(len(self._columns)), self._box[1] - self._box[0]
         moves = [*units, *-units]
-        if len(units) <= _FEW_DECISIONS:
+        if len(units) <= thresholds.FEW_DECISIONS:
             moves += [first - second for first, second in itertools.permutations(units, 2)]
         while share >= (_LAST_STEP if here.gain >= self._context.best_gain else _LAST_LAGGING_STEP):
             before, steps = here, np.where(self._is_whole, np.ceil(share * widths), share * widths)
@@ -148,8 +166,6 @@ class _Trials:
         if (key := x[self._columns].astype(np.float32).tobytes()) not in self._found:
             (self._found[key],) = self._context.evaluate([x])
             yield self._found[key]
-            # Asking lets other methods have their turn.
-            self._context.incumbent()
         return self._found[key]
 
     def _nearest(self, point: Floats) -> Floats | None:

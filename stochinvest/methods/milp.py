@@ -33,12 +33,13 @@ class Milp(Method):
         if problem.columns is not None:
             return Diagnostic("`milp` solves the model as a whole")
         try:
-            linearize(problem.derivation)
+            # A fault in the data is found here, where the cell that it came from can still be named.
+            bind_derived(linearize(problem.derivation).result, problem.named.store, problem.settings)
         except InputError as refused:
             return refused.diagnostics[0]
         return None
 
-    def appeal(self, problem: Problem) -> str | None:
+    def reason_to_try(self, problem: Problem) -> str | None:
         is_plain = not problem.bilevel.instances and problem.named.leader.program.is_linear
         is_plain &= not problem.derivation.source.levels
         return "the model has no levels" if is_plain else None

@@ -1,37 +1,34 @@
 """Running several methods on a problem's blocks, with one incumbent for each block (Gomes and Selman, 2001).
 
-A job is one method on one block. Jobs share the cores, and an earlier method in the list gets a larger share.
-A job gives way by waiting for the answer when it asks for the incumbent, so it loses no work, and no method
-can starve another on any number of cores.
+Each job runs in a worker. When its turn is over the system pauses that worker, so it loses no work, and no
+method can keep a core from another. `turns.py` says whose turn it is. This process only listens, and clears
+its share of the followers for a method that asks.
 """
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from multiprocessing.connection import wait
 
-from stochinvest.core import processes
 from stochinvest.core.deadline import Deadline
 from stochinvest.evaluate.evaluator import Evaluator
-from stochinvest.methods.findings import Finding, Obstacle
-from stochinvest.methods.interface import Method
-from stochinvest.methods.lanes import DONE, WANTS_INCUMBENT, Budget, Lane, context_for, run_method
+from stochinvest.followers.workers import Question
+from stochinvest.methods.findings import Finding, Note, Obstacle
+from stochinvest.methods.interface import Method, MethodOptions
 from stochinvest.methods.problem import Problem
+from stochinvest.methods.running import Assignment, run_in_worker, run_method
 from stochinvest.methods.standing import Standing
+from stochinvest.methods.turns import Job, Turns
+from stochinvest.parallel import pool
+from stochinvest.parallel.messages import Asked, Outcome, Told
 
-# Up to this many columns in all, solvers answer to a deadline at once, and a process may cost more than the
-# work. Jobs are then first tried here, for this long.
-_SMALL, _TRIAL = 300, 0.25
-# Each method waits about this much longer than the one before it, and none is stopped for a smaller lead.
-_TURN = 0.1
-_LANES_PER_CORE = 4
-# How long a lane may take, after the time limit, to report its last plan and bound.
-_GRACE = 0.7
+# All in seconds. How often the turns are looked at.
 _TICK = 0.05
-# Once a proof under unproven big-Ms is in hand, one without them gets as much processor time again, or this.
+# How long the jobs have, after the time limit, to report their last plan and bound. Where there is no plan
+# yet, their start-up is waited for as well.
+_GRACE, _GRACE_WITH_NO_PLAN = 0.7, 1.8
+# Once a proof under unproven big-Ms is in hand, the other methods get as much time as it took, or this.
 _LEAST_PATIENCE = 0.3
 
 
@@ -48,189 +45,185 @@ class Block:
     evaluator: Evaluator | None = None
 
 
-@dataclass(eq=False)
-class _Job:
-    """`since` is when it last got a core, or None while it has none. With a `lane` it is then paused."""
-
-    number: int
-    rank: int
-    method: Method
-    lane: Lane | None = None
-    since: float | None = None
-    used: float = 0.0
-
-    @property
-    def seconds(self) -> float:
-        return self.used + (0 if self.since is None else time.monotonic() - self.since)
-
-    @property
-    def debt(self) -> float:
-        """The job with the least goes next."""
-        return (self.seconds + _TURN * self.rank) * (1 + self.rank) ** 2
-
-    def pause(self) -> None:
-        self.used, self.since = self.seconds, None
-
-
 class Portfolio:
     """`on_news` is told the names of the methods at work, whenever something may have changed."""
 
     def __init__(
-        self, blocks: Sequence[Block], budget: Budget, deadline: Deadline, on_news: Callable[[str], None]
+        self,
+        blocks: Sequence[Block],
+        options: MethodOptions,
+        deadline: Deadline,
+        on_news: Callable[[str], None],
     ) -> None:
-        self._blocks, self._budget, self._deadline, self._on_news = blocks, budget, deadline, on_news
-        self._start = time.monotonic()
-        self._patience: Deadline | None = None
-        self._conditional: list[_Job] = []
-        self._open = set(range(len(blocks)))
+        self._blocks, self._options, self._deadline, self._on_news = blocks, options, deadline, on_news
         self._jobs = [
-            _Job(number, rank, method)
+            Job(number, method, rank, self._uses_all_cores(block, method))
             for number, block in enumerate(blocks)
             for rank, method in enumerate(block.methods)
         ]
-        self._idle: list[Lane] = []
+        self._turns = Turns(options.cores, first_slice=deadline.remaining / (4 * len(blocks)))
+        self._workers: dict[Job, pool.Worker] = {}
+        self._spare: list[pool.Worker] = []
+        self._with_problems: set[pool.Worker] = set()
+        self._conditional_proofs: list[Job] = []
+
+    @staticmethod
+    def _uses_all_cores(block: Block, method: Method) -> bool:
+        return bool(
+            block.evaluator and block.evaluator.workers.are_elsewhere and method.clears_in_bulk(block.problem)
+        )
 
     def run(self) -> None:
-        """However short the time, one job starts, so that there may be a plan."""
-        is_first = True
-        while self._jobs and (is_first or not (self._deadline.expired or self._has_waited_enough())):
-            job = min(self._jobs, key=lambda job: job.debt)
-            if (seconds := self._time_here(job)) is None:
-                return self._run_in_lanes()
-            self._run_here(
-                job,
-                self._deadline.at_most(min(seconds, self._patience.remaining if self._patience else seconds)),
-            )
-            is_first = False
+        (first, *rivals), block = self._jobs, self._blocks[0]
+        # Its time goes to the followers, which this process clears anyway, and it has nobody to give way to.
+        if not rivals and first.method.clears_in_bulk(block.problem):
+            return self._run_here(first)
+        try:
+            self._run_in_workers()
+        finally:
+            pool.give_back([*self._workers.values(), *self._spare])
 
-    def _time_here(self, job: _Job) -> float | None:
-        """How long a job may run in this process. None sends it, and all that are left, to the lanes."""
-        evaluator, is_last = self._blocks[job.number].evaluator, len(self._jobs) == 1
-        is_small = sum(block.problem.bilevel.leader.width for block in self._blocks) <= _SMALL
-        if job.method.uses_workers and (is_last or (evaluator and evaluator.workers.count > 1)):
-            return math.inf
-        if is_last and (is_small or not processes.can_have_children()):
-            return math.inf
-        if not processes.can_have_children():
-            return _TRIAL + 3 * job.used
-        return _TRIAL if is_small and time.monotonic() < self._start + _TRIAL else None
+    def _run_in_workers(self) -> None:
+        """However short the time, the first jobs start, so that there may be a plan."""
+        self._deal_turns()
+        while self._jobs and not self._deadline.expired and not self._has_waited_enough():
+            self._listen()
+            self._deal_turns()
+        if self._deadline.expired:
+            self._wind_up()
 
-    def _run_here(self, job: _Job, deadline: Deadline) -> None:
-        block, job.since = self._blocks[job.number], time.monotonic()
+    def _wind_up(self) -> None:
+        for job in self._running:
+            self._workers[job].ask_to_stop()
+        start = time.monotonic()
+        while self._running:
+            has_plan = self._deadline.interrupted or all(block.standing.incumbent for block in self._blocks)
+            if time.monotonic() > start + (_GRACE if has_plan else _GRACE_WITH_NO_PLAN):
+                return
+            self._listen()
+
+    @property
+    def _running(self) -> list[Job]:
+        return [job for job in self._workers if job.has_turn]
+
+    def _deal_turns(self) -> None:
+        """Some worker is always awake, to end the paused ones should this process die."""
+        before, chosen = self._running, self._turns.next_up(self._jobs)
+        for job in chosen:
+            job.has_turn = True
+            if job in self._workers:
+                self._workers[job].resume()
+            elif job in self._jobs:
+                self._start(job)
+        for job in before:
+            if job not in chosen and job in self._workers:
+                job.has_turn = False
+                self._workers[job].pause()
+        for job in self._turns.overdue(self._jobs):
+            job.is_giving_way = True
+            self._workers[job].ask_to_stop()
+
+    def _start(self, job: Job) -> None:
+        block = self._blocks[job.block]
+        try:
+            worker = self._workers[job] = self._spare.pop() if self._spare else pool.borrow()
+        except pool.WorkerLost as loss:
+            return self._after_loss(job, loss)
+        problems = None if worker in self._with_problems else [block.problem for block in self._blocks]
+        options = self._options if job.uses_all_cores else replace(self._options, cores=1)
+        shares = block.evaluator.workers.share_count if block.evaluator and job.uses_all_cores else None
+        assignment = Assignment(problems, job.block, job.method, options, self._deadline.remaining, shares)
+        worker.submit(run_in_worker, assignment)
+        job.is_under_way = True
+
+    def _listen(self) -> None:
+        """For one tick, or until a job ends. Those whose start-up is over are charged for that time."""
+        running, start = {self._workers[job]: job for job in self._running}, time.monotonic()
+        charged = [job for job in running.values() if job.has_begun]
+        if running:
+            self._on_news(", ".join(dict.fromkeys(job.method.name for job in running.values())))
+        while running and (left := start + _TICK - time.monotonic()) > 0:
+            for worker in pool.with_news(running, left):
+                if running[worker].is_under_way:
+                    self._receive(running[worker], worker)
+            if not all(job.is_under_way for job in running.values()):
+                break
+        for job in charged:
+            self._turns.charge(job, time.monotonic() - start)
+
+    def _receive(self, job: Job, worker: pool.Worker) -> None:
+        block = self._blocks[job.block]
+        try:
+            message = worker.receive()
+        except pool.WorkerLost as loss:
+            return self._after_loss(job, loss)
+        match message:
+            case Told(finding):
+                block.standing.record(job.method.name, finding)
+            case Asked(Question() as question):
+                assert block.evaluator is not None
+                worker.reply(Outcome.of(block.evaluator.workers.ask, question))
+            case Asked():
+                job.has_begun = True
+                self._with_problems.add(worker)
+                worker.reply(Outcome(block.standing.incumbent))
+            case Outcome():
+                message.result()
+                is_done = not job.is_giving_way or block.standing.verdict().is_final
+                self._spare.append(self._take_worker(job))
+                if is_done:
+                    self._finish(job)
+
+    def _take_worker(self, job: Job) -> pool.Worker:
+        job.reset()
+        return self._workers.pop(job)
+
+    def _after_loss(self, job: Job, loss: pool.WorkerLost) -> None:
+        """What the job has found is kept, and it starts again."""
+        standing, name = self._blocks[job.block].standing, job.method.name
+        self._workers.pop(job, None)
+        job.reset()
+        job.losses += 1
+        if job.losses < pool.MOST_LOSSES:
+            standing.record(name, Note(f"{loss}; its work was done again"))
+        elif not self._with_problems:
+            standing.record(name, Note("no worker process would start, so the methods ran one after another"))
+            self._run_here(job)
+        else:
+            standing.record(name, Obstacle(f"`{name}` lost its worker process {job.losses} times"))
+            self._finish(job)
+
+    def _run_here(self, job: Job) -> None:
+        block = self._blocks[job.block]
 
         def report(finding: Finding) -> None:
             block.standing.record(job.method.name, finding)
             self._on_news(job.method.name)
 
-        evaluator = block.evaluator or block.problem.evaluator()
-        context = context_for(
-            job.method, evaluator, deadline, self._budget, lambda: block.standing.incumbent, report
-        )
-        run_method(job.method, block.problem, context)
-        job.pause()
-        if not deadline.expired:
-            self._finish(job)
+        evaluator, incumbent = block.evaluator or block.problem.evaluator(), lambda: block.standing.incumbent
+        run_method(job.method, block.problem, evaluator, self._deadline, self._options, incumbent, report)
+        self._finish(job)
 
-    def _finish(self, job: _Job) -> None:
+    def _finish(self, job: Job) -> None:
         """Only now is the standing looked at: until a method ends, it may still be checking its bound."""
         self._jobs.remove(job)
-        verdict = self._blocks[job.number].standing.verdict()
+        verdict = self._blocks[job.block].standing.verdict()
         if verdict.is_final:
-            self._open = set() if verdict.status == "infeasible" else self._open - {job.number}
-            for other in self._jobs:
-                if other.number not in self._open and other.lane:
-                    other.lane.kill()
-            self._jobs = [other for other in self._jobs if other.number in self._open]
+            needless = {j for j in self._jobs if j.block == job.block or verdict.status == "infeasible"}
+            self._jobs = [other for other in self._jobs if other not in needless]
+            self._spare += pool.stop_calls([self._take_worker(j) for j in needless if j in self._workers])
         elif verdict.status == "optimal_if_bounds_hold" and verdict.proved_by == job.method.name:
-            self._conditional.append(replace(job, lane=None, since=None, used=job.seconds))
-        if self._patience is None and not self._budget.prove and all(map(self._is_conditional, self._open)):
-            # What the exact methods have had on the other cores in the meantime counts.
-            owed = sum(done.used for done in self._conditional) - sum(other.seconds for other in self._jobs)
-            self._patience = Deadline(max(owed / self._budget.cores, _LEAST_PATIENCE))
-
-    def _is_conditional(self, number: int) -> bool:
-        return self._blocks[number].standing.verdict().status == "optimal_if_bounds_hold"
+            self._conditional_proofs.append(job)
 
     def _has_waited_enough(self) -> bool:
-        """A conditional proof that a better plan has refuted in the meantime is made again."""
-        refuted = [
-            job
-            for job in self._conditional
-            if job.number in self._open and not self._is_conditional(job.number)
-        ]
-        if refuted:
-            self._conditional = [job for job in self._conditional if job not in refuted]
-            self._jobs, self._patience = self._jobs + refuted, None
-        return self._patience is not None and self._patience.expired
-
-    @property
-    def _running(self) -> list[_Job]:
-        return [job for job in self._jobs if job.since is not None]
-
-    def _run_in_lanes(self) -> None:
-        last_call = math.inf
-        try:
-            self._fill_cores()
-            while running := {job.lane.connection: job for job in self._running if job.lane}:
-                if self._deadline.expired:
-                    last_call = min(last_call, time.monotonic() + _GRACE * (not self._deadline.interrupted))
-                if time.monotonic() >= last_call or self._has_waited_enough():
-                    return
-                self._on_news(", ".join(dict.fromkeys(job.method.name for job in running.values())))
-                for connection in wait(list(running), _TICK):
-                    if (job := running[connection]) in self._jobs:  # type: ignore[index]
-                        self._receive(job)
-                if not self._deadline.expired:
-                    self._fill_cores()
-        finally:
-            for lane in self._idle:
-                lane.release()
-            for lane in filter(None, (job.lane for job in self._jobs)):
-                lane.kill()
-
-    def _next(self) -> _Job | None:
-        return min((job for job in self._jobs if job.since is None), key=lambda job: job.debt, default=None)
-
-    def _fill_cores(self) -> None:
-        while len(self._running) < self._budget.cores and (job := self._next()):
-            incumbent = self._blocks[job.number].standing.incumbent
-            if job.lane:
-                job.lane.answer(incumbent)
-            else:
-                job.lane = self._idle.pop() if self._idle else self._new_lane()
-                job.lane.start(job.number, job.method, self._deadline, incumbent)
-            job.since = time.monotonic()
-
-    def _new_lane(self) -> Lane:
-        """Paused jobs hold memory. If they are too many, the one furthest from its turn must start again."""
-        paused = [job for job in self._jobs if job.lane and job.since is None]
-        if (
-            len(paused) >= _LANES_PER_CORE * self._budget.cores
-            and (last := max(paused, key=lambda job: job.debt)).lane
-        ):
-            last.lane.kill()
-            last.lane = None
-        return Lane([block.problem for block in self._blocks], self._budget)
-
-    def _receive(self, job: _Job) -> None:
-        assert job.lane is not None
-        lane, standing = job.lane, self._blocks[job.number].standing
-        try:
-            message = lane.connection.recv()
-        except (EOFError, OSError):
-            standing.record(
-                job.method.name, Obstacle(f"the process that ran `{job.method.name}` ended unexpectedly")
-            )
-            lane.kill()
-            return self._finish(job)
-        if isinstance(message, Exception):
-            raise message
-        if message == DONE:
-            self._idle.append(lane)
-            self._finish(job)
-        elif message != WANTS_INCUMBENT:
-            standing.record(job.method.name, message)
-        elif (other := self._next()) and other.debt + _TURN < job.debt and not self._deadline.expired:
-            job.pause()
-        else:
-            lane.answer(standing.incumbent)
+        """For a proof with no unproven big-M. One with them that a better plan has refuted is made again."""
+        if not self._conditional_proofs:
+            return False
+        statuses = {job.block: self._blocks[job.block].standing.verdict().status for job in self._jobs}
+        refuted = [job for job in self._conditional_proofs if statuses.get(job.block) == "feasible"]
+        self._conditional_proofs = [job for job in self._conditional_proofs if job not in refuted]
+        self._jobs += refuted
+        if self._options.prove or set(statuses.values()) != {"optimal_if_bounds_hold"}:
+            return False
+        taken = sum(job.seconds for job in self._conditional_proofs)
+        return sum(job.seconds for job in self._jobs) >= max(taken, _LEAST_PATIENCE)

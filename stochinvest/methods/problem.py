@@ -16,10 +16,11 @@ from stochinvest.evaluate.aggregates import Aggregates, find_aggregates
 from stochinvest.evaluate.evaluator import Evaluator
 from stochinvest.evaluate.plan_space import key_box
 from stochinvest.evaluate.structure import Structure, find_structure
-from stochinvest.followers.workers import Workers, start_workers
+from stochinvest.followers.workers import LocalWorkers, Workers
 from stochinvest.ground.levels import NamedBilevel
 from stochinvest.ground.program import ground_program, with_bounds_of
 from stochinvest.ground.store import Store
+from stochinvest.methods import thresholds
 from stochinvest.methods.formulation import simplest_bilevel
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.bilevel import Bilevel
@@ -29,9 +30,6 @@ from stochinvest.numeric.program import Program
 from stochinvest.numeric.splitting import split
 from stochinvest.reformulate.derivation import Derivation
 from stochinvest.reformulate.pipeline import derive
-
-_FEW_PLANS, _MANY_PLANS = 1000, 1e5
-_SMALL_FOLLOWERS = 2000
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,11 @@ class Problem:
 
     def blocks(self) -> list[Problem]:
         """The independent parts, if there are several and the plans are too many to take them together."""
-        if self.plan_count <= _FEW_PLANS or not self.has_plain_followers or self._is_all_tied():
+        if (
+            self.plan_count <= thresholds.PLANS_WORTH_SPLITTING
+            or not self.has_plain_followers
+            or self._is_all_tied()
+        ):
             return []
         return [replace(self, bilevel=part, columns=columns) for part, columns in split(self.bilevel)]
 
@@ -136,12 +138,12 @@ class Problem:
             variable = self.endless_decision
             nature = "unbounded" if variable.is_discrete else "continuous"
             return f"`{variable.name}` reaches the levels and is {nature}"
-        is_vast = self.plan_count > _MANY_PLANS and self.bilevel.size <= _SMALL_FOLLOWERS
+        is_vast = self.plan_count > thresholds.VERY_MANY_PLANS and self.bilevel.size < thresholds.LARGE_LEVELS
         return "the levels are small and the plans are many" if is_vast else None
 
     def evaluator(self, workers: Workers | None = None) -> Evaluator:
         """With no `workers`, this process clears all the followers."""
-        workers = workers or start_workers(self.structure.followers, jobs=1)
+        workers = workers or LocalWorkers(self.structure.followers)
         return Evaluator(self.structure, self.aggregates, workers, self.pessimistic)
 
     def gain(self, value: float) -> float:

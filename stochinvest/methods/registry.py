@@ -2,30 +2,25 @@
 
 from stochinvest.methods.alignment import Aligned, Opposed
 from stochinvest.methods.big_m import BigMs
-from stochinvest.methods.branch import Branch
-from stochinvest.methods.decompose import Decompose
+from stochinvest.methods.branch.method import Branch
 from stochinvest.methods.interface import Method
 from stochinvest.methods.lattice import Lattice
-from stochinvest.methods.local import Local
 from stochinvest.methods.milp import Milp
-from stochinvest.methods.pieces.listing import Listing
-from stochinvest.methods.pieces.secant import Secant
-from stochinvest.methods.relaxed import Relaxed
+from stochinvest.methods.pieces.method import Pieces
 from stochinvest.methods.search.method import Search
 from stochinvest.methods.sos1 import Sos1
+from stochinvest.methods.steps import Decompose, Local, Relaxed, Secant
 
 METHODS: tuple[Method, ...] = (
     Aligned(),
     Opposed(),
     Search(),
     Milp(),
-    Secant(),
-    Listing(),
+    Pieces(),
     Lattice(),
-    Decompose(),
     Branch(),
-    Local(),
-    Relaxed(),
     BigMs(),
     Sos1(),
 )
+# Only by name.
+STEPS: tuple[Method, ...] = (Decompose(), Local(), Secant(), Relaxed())

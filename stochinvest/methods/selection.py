@@ -7,12 +7,14 @@ from stochinvest.evaluate.evaluator import Evaluator
 from stochinvest.methods.interface import Method
 from stochinvest.methods.portfolio import Block
 from stochinvest.methods.problem import Problem
-from stochinvest.methods.registry import METHODS
+from stochinvest.methods.registry import METHODS, STEPS
 from stochinvest.methods.standing import Standing
 
 
 def check_method(asked: str) -> None:
-    names = [*dict.fromkeys(["auto", *(name for m in METHODS for name in (m.family, m.name) if name)])]
+    names = [
+        *dict.fromkeys(["auto", *(name for m in (*METHODS, *STEPS) for name in (m.family, m.name) if name)])
+    ]
     if asked not in names:
         hint = did_you_mean(str(asked), names) or f"the methods are {', '.join(names)}"
         raise error(f"there is no method `{asked}`", hint=hint)
@@ -34,16 +36,23 @@ def select(
         return blocks, {method: reason for methods in chosen for method, reason in methods.items()}
     if not (methods := _suited(problem, asked, avoided)):
         # The last in the list are the most general, so their reason is the one that matters.
-        refusals = (m.refusal(problem) for m in METHODS[::-1] if asked in ("auto", m.name, m.family))
+        refusals = (method.refusal(problem) for method in _called(asked)[::-1])
         raise InputError(next(filter(None, refusals)))
     return [Block(problem, list(methods), Standing(gap), evaluator)], methods
+
+
+def _called(asked: str) -> list[Method]:
+    named = (method for method in (*METHODS, *STEPS) if asked in (method.name, method.family))
+    return list(METHODS if asked == "auto" else named)
 
 
 def _suited(problem: Problem, asked: str, avoided: str | None) -> dict[Method, str]:
     """A pessimist gets only the methods for the worst case, if there are any."""
     if asked == "auto":
-        chosen = {m: reason for m in METHODS if (reason := m.appeal(problem)) and not m.refusal(problem)}
+        chosen = {
+            m: reason for m in METHODS if (reason := m.reason_to_try(problem)) and not m.refusal(problem)
+        }
     else:
-        chosen = {m: "as asked" for m in METHODS if asked in (m.name, m.family) and not m.refusal(problem)}
+        chosen = {m: "as asked" for m in _called(asked) if not m.refusal(problem)}
     chosen = {m: reason for m, reason in chosen.items() if m.name != avoided} or chosen
     return {m: reason for m, reason in chosen.items() if m.is_pessimistic and problem.pessimistic} or chosen

@@ -47,7 +47,7 @@ class Sos1(Method):
         message = "a level with whole variables has no KKT conditions"
         return Diagnostic(message, hint="use `--method auto`") if problem.bilevel.has_whole else None
 
-    def appeal(self, problem: Problem) -> str | None:
+    def reason_to_try(self, problem: Problem) -> str | None:
         if not problem.bilevel.instances:
             return (
                 None
@@ -66,7 +66,7 @@ class Sos1(Method):
             if context.best_gain == math.inf:
                 return
             start, known = time.monotonic(), problem.gain(context.best_gain)
-            effort = Effort(context.gap, deadline, tolerance=tolerances.NONLINEAR, seed=seed)
+            effort = Effort(context.options.gap, deadline, tolerance=tolerances.NONLINEAR, seed=seed)
             try:
                 solution = _minimize(program, effort, units, known, context.watcher(template))
             except SolverFailure as failure:

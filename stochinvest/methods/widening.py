@@ -104,7 +104,7 @@ class Widening(ABC):
     def _solve(self, start: Floats | None) -> Generator[Finding, None, Solution]:
         context = self.context
         effort = Effort(
-            context.gap, context.deadline, start, context.watcher(self.bound()), is_lean=self.is_lean
+            context.options.gap, context.deadline, start, context.watcher(self.bound()), is_lean=self.is_lean
         )
         # HiGHS's own integrality tolerance is tried first; times a big-M, it can pass for revenue.
         for tolerance in (None, tolerances.TIGHT):

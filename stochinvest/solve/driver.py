@@ -5,32 +5,34 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stochinvest.algebra.model import Model
+from stochinvest.backends import highs, kernel
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.interface import SolverFailure
 from stochinvest.checker.conditions import Conditions
-from stochinvest.core import processes
 from stochinvest.core.arguments import Data
 from stochinvest.core.deadline import Deadline
 from stochinvest.core.errors import error
 from stochinvest.core.progress import Progress
 from stochinvest.data.case import Case
 from stochinvest.evaluate import conflicts
+from stochinvest.evaluate.evaluator import Evaluator
 from stochinvest.evaluate.plan_space import own_program
 from stochinvest.followers.clearing import Request
-from stochinvest.followers.workers import Workers, start_workers
+from stochinvest.followers.workers import LocalWorkers, Workers
 from stochinvest.methods.findings import Note, Obstacle
+from stochinvest.methods.interface import MethodOptions
 from stochinvest.methods.joining import joined
-from stochinvest.methods.lanes import Budget
 from stochinvest.methods.portfolio import Block, Portfolio
 from stochinvest.methods.problem import Problem
 from stochinvest.methods.selection import check_method, select
 from stochinvest.numeric.arrays import Floats
+from stochinvest.parallel import machine
 from stochinvest.results.result import Result
 from stochinvest.solve.conclusion import Conclusion, Run, conclude
 from stochinvest.solve.fixing import Fixes, fixed_bounds
@@ -60,7 +62,12 @@ class Options:
     start: Fixes = field(default_factory=dict)
     prove: bool = False
 
+    @property
+    def cores(self) -> int:
+        return self.jobs or machine.cores()
 
+
+@highs.on_one_thread()
 def solve_case(
     model: Model, data: Data | Case, settings: Mapping[str, str | float], options: Options
 ) -> Result:
@@ -70,7 +77,7 @@ def solve_case(
     deadline = Deadline(options.time_limit)
     formulation = Formulation(model, data, settings, options.fix, for_milp=options.method == "milp")
     problem = formulation.problem(pessimistic=options.pessimistic)
-    with deadline.catching_interrupts(), processes.one_blas_thread():
+    with deadline.catching_interrupts(), machine.one_blas_thread():
         attempt = _attempt(formulation, problem, deadline, options)
         if attempt.has_failed and not deadline.expired:
             # A solver's failure is no fact about the model, so it gets a second way to the answer.
@@ -90,33 +97,43 @@ def _attempt(
     options: Options,
     avoided: str | None = None,
 ) -> Conclusion:
-    written = formulation.written
-    with closing(_workers(problem, options)) as workers:
-        evaluator = problem.evaluator(workers)
-        if written.model.players:
-            start = _start(written, problem, options) if options.start else None
-            return solve_game(written, problem, replace(evaluator, deadline=deadline), start, options.report)
-        blocks, reasons = select(problem, evaluator, options.method, options.gap, avoided)
-        try:
-            if options.start:
-                _try_start(_start(written, problem, options), blocks, options)
-            _run(problem, blocks, deadline, options)
-        except SolverFailure as failure:
-            blocks[0].standing.record(options.method, Obstacle(str(failure), is_failure=True))
-        is_blind = problem.pessimistic and not all(block.methods[0].is_pessimistic for block in blocks)
-        stopped = deadline.reason if deadline.expired else None
-        return conclude(Run(written, problem, evaluator, joined(problem, blocks), reasons, stopped, is_blind))
+    with closing(_workers(problem, deadline, options)) as workers:
+        conclusion = _solve(
+            formulation.written, problem, problem.evaluator(workers), deadline, options, avoided
+        )
+    notes = tuple(dict.fromkeys((*conclusion.result.notes, *workers.notes)))
+    return replace(conclusion, result=replace(conclusion.result, notes=notes))
 
 
-def _workers(problem: Problem, options: Options) -> Workers:
+def _solve(
+    written: Conditions,
+    problem: Problem,
+    evaluator: Evaluator,
+    deadline: Deadline,
+    options: Options,
+    avoided: str | None,
+) -> Conclusion:
+    if written.model.players:
+        start = _start(written, problem, options) if options.start else None
+        return solve_game(written, problem, replace(evaluator, deadline=deadline), start, options.report)
+    blocks, reasons = select(problem, evaluator, options.method, options.gap, avoided)
+    try:
+        if options.start:
+            _try_start(_start(written, problem, options), blocks, options)
+        _run(problem, blocks, deadline, options)
+    except SolverFailure as failure:
+        blocks[0].standing.record(options.method, Obstacle(str(failure), is_failure=True))
+    is_blind = problem.pessimistic and not all(block.methods[0].is_pessimistic for block in blocks)
+    stopped = deadline.reason if deadline.expired else None
+    return conclude(Run(written, problem, evaluator, joined(problem, blocks), reasons, stopped, is_blind))
+
+
+def _workers(problem: Problem, deadline: Deadline, options: Options) -> Workers:
     if options.scheduler:
         from stochinvest.followers.cluster import Cluster
 
-        return Cluster(problem.structure.followers, options.scheduler)
-    plans = 1.0
-    with suppress(SolverFailure):
-        plans = problem.plan_count if problem.is_discrete else plans
-    return start_workers(problem.structure.followers, options.jobs, plans)
+        return Cluster(problem.structure.followers, options.scheduler, options.cores, deadline)
+    return LocalWorkers(problem.structure.followers, options.cores, deadline)
 
 
 def _start(written: Conditions, problem: Problem, options: Options) -> Floats | None:
@@ -154,10 +171,9 @@ def _run(problem: Problem, blocks: Sequence[Block], deadline: Deadline, options:
             gains = incumbent.gain if incumbent else math.nan, bound[1].gain if bound else math.nan
             options.report(Progress(doing, len(standing.plans), *map(problem.gain, gains)))
 
-    budget = Budget(
-        options.gap, options.jobs or processes.cores(), options.prove, Request(options.rank_plans)
-    )
-    Portfolio(blocks, budget, deadline, show).run()
+    request = Request(both_ends=options.rank_plans)
+    for_methods = MethodOptions(options.gap, request, options.cores, options.prove, kernel.forced())
+    Portfolio(blocks, for_methods, deadline, show).run()
 
 
 def _check(options: Options) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 from stochinvest.algebra.expressions import Domain, Expr
 from stochinvest.algebra.model import Constraint, Variable
 from stochinvest.algebra.terms import expand, let_terms
+from stochinvest.backends import highs
 from stochinvest.backends.dispatch import solve_in_blocks
 from stochinvest.backends.interface import Solution
 from stochinvest.backends.scip import no_native_errors
-from stochinvest.core.processes import cores
 from stochinvest.core.progress import Progress
 from stochinvest.ground.polynomials import Layout, ground_terms
 from stochinvest.ground.program import NamedProgram, ground_program, with_bounds_of
@@ -23,6 +23,7 @@ from stochinvest.ground.store import Store
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.polynomials import Polynomials
 from stochinvest.numeric.program import Program
+from stochinvest.parallel.machine import cores
 from stochinvest.reformulate.derivation import Derivation
 from stochinvest.reformulate.level_lp import LevelLP, split
 
@@ -74,7 +75,7 @@ class Bench:
 
     def solve(self, program: Program, solve: Callable[[Program, Ints], Solution], doing: str) -> Solution:
         """An LP's independent blocks, on all cores: HiGHS lets other threads run."""
-        pool = ThreadPoolExecutor(cores())
+        pool = ThreadPoolExecutor(cores(), initializer=highs.start_one_thread)
 
         def each(function: Callable[[int], Any], blocks: Ints) -> Iterator[Any]:
             for done, result in enumerate(pool.map(function, blocks), 1):

@@ -14,6 +14,7 @@ from stochinvest.audit.checks.duals import DualChecks
 from stochinvest.audit.checks.findings import Checks, Finding, Size
 from stochinvest.audit.checks.revenue import RevenueCheck
 from stochinvest.audit.stages import Stages
+from stochinvest.backends import highs
 from stochinvest.backends.interface import SolverFailure
 from stochinvest.checker.conditions import Conditions
 from stochinvest.core.progress import Progress
@@ -33,6 +34,7 @@ _LARGE, _PLANS_IF_LARGE = 50_000, 3
 _MOST_NAMED = 6
 
 
+@highs.on_one_thread()
 def run_checks(stages: Stages, store: Store, report: Callable[[Progress], None] = lambda _: None) -> Checks:
     """`store` has the final model's data. Plans and the levels' optima owe nothing to the derivation."""
     final = stages.final

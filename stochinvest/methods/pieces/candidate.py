@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 
-from stochinvest.core import tolerances
+from stochinvest.backends.node_queue import cutoff_for
 from stochinvest.evaluate.evaluator import Evaluation
 from stochinvest.methods.interface import Context
 
@@ -32,8 +32,7 @@ class Candidate:
         """A node whose bound is no greater need not be explored. A plan that has waited enough is settled."""
         if time.monotonic() > self._due:
             self.settle()
-        gain, share = self.gain, max(self._context.gap, tolerances.PRUNE)
-        return max(self._context.cutoff, gain + share * abs(gain) if math.isfinite(gain) else gain)
+        return max(self._context.cutoff, cutoff_for(self.gain, self._context.options.gap))
 
     def settle(self) -> None:
         """Evaluate and report the plan, unless a better one has been."""

@@ -1,4 +1,4 @@
-"""List every linear piece of each follower's cost, then choose one for each. It needs no big-M.
+"""List every linear piece of each follower's cost, then choose one for each.
 
 Where the leader moves only a follower's limits, its dual solutions do not depend on the plan, and along a few
 directions only a few of them are ever optimal. `followers/cost_functions.py` lists those, with a proof that
@@ -17,62 +17,37 @@ from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.interface import Effort, Solution
 from stochinvest.core import tolerances
 from stochinvest.core.deadline import OutOfTime
-from stochinvest.core.errors import Diagnostic
 from stochinvest.evaluate.plan_space import own_program
 from stochinvest.evaluate.readings import Readings
 from stochinvest.followers.cost_functions import CostFunction
 from stochinvest.methods.findings import Bound, Finding, Obstacle
-from stochinvest.methods.interface import Context, Method
+from stochinvest.methods.interface import Context
 from stochinvest.methods.pieces.candidate import Candidate
 from stochinvest.methods.pieces.faces import search_faces
 from stochinvest.methods.pieces.hull import Hull, Listed, evaluate_in
 from stochinvest.methods.pieces.regions import box_of, walls_of
-from stochinvest.methods.pieces.secant import Secant
 from stochinvest.methods.problem import Problem
 from stochinvest.numeric.program import Program
 
-# With fewer plans than this, evaluating them is the shorter way.
-_MANY_PLANS = 1e5
-# With followers smaller than this, so is branching on their few pairs.
-_FEW_COLUMNS = 30
 # With more choices of pieces than this, the MILP's tighter relaxation repays its cost.
 _FEW_CHOICES = 20_000
 
 
-class Listing(Method):
-    name = "pieces"
-
-    def refusal(self, problem: Problem) -> Diagnostic | None:
-        if isinstance(reason := problem.structure.readings, str):
-            return Diagnostic(f"`{self.name}` cannot be used, since {reason}", None, "use `--method auto`")
-        return None
-
-    def appeal(self, problem: Problem) -> str | None:
-        if (
-            problem.plan_count < _MANY_PLANS
-            or problem.bilevel.size < _FEW_COLUMNS
-            or Secant().is_chosen(problem)
-        ):
-            return None
-        return "the leader moves each level's limits along a few directions"
-
-    def run(self, problem: Problem, context: Context) -> Iterator[Finding]:
-        readings, candidate = problem.structure.readings, Candidate(context)
-        assert isinstance(readings, Readings)
-        bound = Bound(
-            math.inf, "every linear piece of each level's cost is listed", resolution=problem.resolution
-        )
-        with suppress(OutOfTime):
-            followers = list(_listed(problem, readings, context))
-            if not all(len(follower.pieces.planes) for follower in followers):
-                yield replace(bound, gain=-math.inf)
-            elif _are_few_lps(readings, followers):
-                yield from (
-                    replace(bound, gain=g) for g in search_faces(readings, followers, context, candidate)
-                )
-            else:
-                yield from _solve_hull(readings.rest, followers, problem, bound, context, candidate)
-        candidate.settle()
+def over_all_plans(problem: Problem, context: Context) -> Iterator[Finding]:
+    readings, candidate = problem.structure.readings, Candidate(context)
+    assert isinstance(readings, Readings)
+    bound = Bound(
+        math.inf, "every linear piece of each level's cost is listed", resolution=problem.resolution
+    )
+    with suppress(OutOfTime):
+        followers = list(_listed(problem, readings, context))
+        if not all(len(follower.pieces.planes) for follower in followers):
+            yield replace(bound, gain=-math.inf)
+        elif _are_few_lps(readings, followers):
+            yield from (replace(bound, gain=g) for g in search_faces(readings, followers, context, candidate))
+        else:
+            yield from _solve_hull(readings.rest, followers, problem, bound, context, candidate)
+    candidate.settle()
 
 
 def _listed(problem: Problem, readings: Readings, context: Context) -> Iterator[Listed]:
@@ -84,8 +59,6 @@ def _listed(problem: Problem, readings: Readings, context: Context) -> Iterator[
         pieces = CostFunction(parametric).pieces(box, walls_of(own, directions, box), context.deadline)
         assert pieces is not None
         yield Listed(reading, directions, per_cost, pieces)
-        # Asking lets other methods have their turn.
-        context.incumbent()
 
 
 def _are_few_lps(readings: Readings, followers: Sequence[Listed]) -> bool:
@@ -119,7 +92,9 @@ def _solve_hull(
         candidate.cutoff()
         return show(replace(solution, point=None))
 
-    effort = Effort(context.gap, context.deadline, watch=watch, tolerance=tolerances.WHOLE, is_lean=True)
+    effort = Effort(
+        context.options.gap, context.deadline, watch=watch, tolerance=tolerances.WHOLE, is_lean=True
+    )
     solution = solve_program(hull.program, effort)
     if solution.state == "unbounded":
         yield from context.evaluate([] if solution.point is None else [solution.point])

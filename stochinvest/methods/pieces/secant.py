@@ -1,4 +1,4 @@
-"""Branch on a few continuous decisions, however many and large the followers are. It needs no big-M.
+"""Branch on a few continuous decisions, however many and large the followers are.
 
 The secant bound of `tangents.py` costs a few solves of the followers, and closes slowly. Listing their pieces
 is exact, and costs in proportion to the region. So the secant bound cuts the region down until listing what
@@ -9,24 +9,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from stochinvest.backends.interface import SolverFailure
-from stochinvest.core import processes
 from stochinvest.core.deadline import OutOfTime
-from stochinvest.core.errors import Diagnostic
-from stochinvest.core.spread import ProcessLost, Spread
 from stochinvest.evaluate.readings import Readings
-from stochinvest.followers.cost_functions import CostFunction, Pieces
+from stochinvest.followers.cost_functions import Pieces
 from stochinvest.followers.directions import MOST_DIRECTIONS
-from stochinvest.methods.findings import Bound, Finding, Obstacle
-from stochinvest.methods.interface import Context, Method
+from stochinvest.methods.findings import Bound, Finding
+from stochinvest.methods.interface import Context
 from stochinvest.methods.pieces.candidate import Candidate
 from stochinvest.methods.pieces.closing import Closing
+from stochinvest.methods.pieces.costs import CostFunctions
 from stochinvest.methods.pieces.hull import Listed
 from stochinvest.methods.pieces.regions import box_of
 from stochinvest.methods.pieces.simplices import Node, Tree
@@ -35,8 +33,6 @@ from stochinvest.methods.problem import Problem
 from stochinvest.numeric.arrays import Floats
 from stochinvest.numeric.envelopes import enclosed, simplices
 
-# Smaller followers, in columns all told, are sooner listed over the whole region.
-_LARGE = 2000
 # The step halves between these depths. It is kept near this share of a simplex's size.
 _FIRST_DEPTH, _LAST_DEPTH, _STEP = 2, 14, 1.0
 # An edge along which the costs do not bend counts as this share of one that bends most.
@@ -50,45 +46,30 @@ _LOOK_AFTER = 5  # solves
 _FIRST_ALLOWANCE = 1.5
 
 
-class Secant(Method):
-    name = "secant"
-    uses_workers = True
+def why_no_secants(problem: Problem) -> str | None:
+    readings = problem.structure.readings
+    if isinstance(readings, str):
+        return readings
+    if problem.structure.coupled.any():
+        return "one of the leader's constraints reads a level"
+    if any(len(reading.dispatch) for reading in readings.followers):
+        return "the leader reads more of a level's variables than their cost"
+    if not 0 < len(readings.directions) <= MOST_DIRECTIONS:
+        return f"it needs a leader who moves the levels in 1 to {MOST_DIRECTIONS} directions"
+    return None
 
-    def refusal(self, problem: Problem) -> Diagnostic | None:
-        readings = problem.structure.readings
-        if isinstance(readings, str):
-            reason = readings
-        elif problem.structure.coupled.any():
-            reason = "one of the leader's constraints reads a level"
-        elif any(len(reading.dispatch) for reading in readings.followers):
-            reason = "the leader reads more of a level's variables than their cost"
-        elif not 0 < len(readings.directions) <= MOST_DIRECTIONS:
-            reason = f"it needs a leader who moves the levels in 1 to {MOST_DIRECTIONS} directions"
-        else:
-            return None
-        return Diagnostic(f"`{self.name}` cannot be used, since {reason}", None, "use `--method auto`")
 
-    def appeal(self, problem: Problem) -> str | None:
-        if problem.is_discrete or problem.bilevel.size < _LARGE:
-            return None
-        return "a few continuous decisions move the limits of large levels"
-
-    def is_chosen(self, problem: Problem) -> bool:
-        """Whether `auto` runs it, which leaves the other methods for few decisions nothing to add."""
-        return bool(self.appeal(problem)) and not self.refusal(problem)
-
-    def run(self, problem: Problem, context: Context) -> Iterator[Finding]:
-        candidate = Candidate(context)
-        bound = Bound(
-            math.inf, "secants and linear pieces of the levels' convex costs", resolution=problem.resolution
-        )
-        try:
-            with suppress(OutOfTime), closing(_Search(problem, context, candidate)) as search:
-                yield from (replace(bound, gain=gain) for gain in search.bounds(bound))
-        except ProcessLost as loss:
-            yield Obstacle(str(loss))
-        finally:
-            candidate.settle()
+def by_secants(problem: Problem, context: Context) -> Iterator[Finding]:
+    candidate = Candidate(context)
+    basis = "secants and linear pieces of the levels' convex costs"
+    bound = Bound(math.inf, basis, resolution=problem.resolution)
+    try:
+        with suppress(OutOfTime):
+            yield from (
+                replace(bound, gain=gain) for gain in _Search(problem, context, candidate).bounds(bound)
+            )
+    finally:
+        candidate.settle()
 
 
 class _Search:
@@ -102,10 +83,7 @@ class _Search:
             *(r.along(readings.directions, self._box) for r in readings.followers), strict=True
         )
         self._widths = followers[0].widths[: len(readings.directions)]
-        first = CostFunction(followers[0])
-        functions = [first, *(CostFunction(follower, like=first) for follower in followers[1:])]
-        cores = min(context.evaluator.workers.count, processes.cores(), len(functions))
-        self._functions = Spread(functions, cores, context.deadline)
+        self._functions = CostFunctions(context.evaluator.workers, followers)
         per_earning = np.array([problem.gain(reading.per_duals.sum()) for reading in readings.followers])
         per_cost = np.array([problem.gain(multiples.sum()) for multiples in self._per_cost])
         self._tangents = Tangents(self._functions, followers, per_earning, per_cost)
@@ -113,9 +91,6 @@ class _Search:
         self._best = np.append(1, self._box.mean(axis=0))
         self._pieces: dict[int, Pieces] = {}
         self._unlisted = list(range(len(followers)))
-
-    def close(self) -> None:
-        self._functions.close()
 
     def bounds(self, template: Bound) -> Iterator[float]:
         tree, tangents, candidate = self._tree, self._tangents, self._candidate
@@ -199,15 +174,14 @@ class _Search:
         box = np.array([vertices[:, 1:].min(axis=0), vertices[:, 1:].max(axis=0)])
         normals = np.vstack([walls[box.size :, 1:], -walls[box.size :, 1:]])
         around = np.column_stack([-(vertices[:, 1:] @ normals.T).max(axis=0), normals])
-        size, costs = max(self._functions.count, 2), list[float]()
+        size, costs = max(self._context.evaluator.workers.share_count, 2), list[float]()
         while self._unlisted:
             # The cost of a few tells that of the rest, and the fewer are left, the more each may take.
             allowed = spent * total / len(self._unlisted)
             if costs and np.mean(costs) > allowed:
                 return False
             batch, most = self._unlisted[:size], allowed * (_FIRST_ALLOWANCE + len(costs) / 2)
-            arguments = dict.fromkeys(batch, (box, around, self._context.deadline, most))
-            found = self._functions.call(CostFunction.pieces, arguments)
+            found = self._functions.pieces(batch, box, around, most)
             self._pieces |= {number: pieces for number, pieces in zip(batch, found, strict=True) if pieces}
             # A few followers have far more pieces than the rest. They go last.
             self._unlisted = self._unlisted[size:] + [n for n in batch if n not in self._pieces]

@@ -6,15 +6,13 @@ bounds them at the same mixture of the vertices. The leader's own gain is added 
 
 from __future__ import annotations
 
-import heapq
-import itertools
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stochinvest.backends.dispatch import solve_program
+from stochinvest.backends.node_queue import NodeQueue
 from stochinvest.followers.directions import Directions
 from stochinvest.methods.pieces.hull import add_mixture
 from stochinvest.methods.pieces.regions import shadow
@@ -61,12 +59,11 @@ class Tree:
         self.walls, self._gains = relaxed.walls[box.size :], -relaxed.planes
         self._gains[:, 0] -= own.sign * own.objective.constant[0]
         self._is_continuous = not (own.integer & ~own.is_fixed).any()
-        self._heap: list[tuple[float, int, Node]] = []
-        self._order, self._closed = itertools.count(), -math.inf
+        self._queue: NodeQueue[Node] = NodeQueue()
 
     @property
     def bound(self) -> float:
-        return max(self._closed, -self._heap[0][0] if self._heap else -math.inf)
+        return self._queue.bound
 
     def own_gain(self, points: Floats) -> Floats:
         """At each point, a plane that lies above the leader's own gain everywhere and is lowest at their
@@ -79,21 +76,15 @@ class Tree:
         return Node(vertices, values, min(float(totals[best]), ceiling), vertices[best], self._is_continuous)
 
     def push(self, node: Node) -> None:
-        heapq.heappush(self._heap, (-node.bound, next(self._order), node))
+        self._queue.push(node.bound, node)
 
     def close(self, bound: float) -> None:
         """For a node that is not to be split."""
-        self._closed = max(self._closed, bound)
+        self._queue.close(bound)
 
     def pop(self, cutoff: float, urgency: Callable[[Node], float] | None = None) -> Node | None:
         """The most urgent node above the cutoff, or else the best, bounded with the leader's integers."""
-        while self._heap and -self._heap[0][0] > cutoff:
-            if urgency:
-                is_open = (place for place, entry in enumerate(self._heap) if -entry[0] > cutoff)
-                node = self._heap.pop(max(is_open, key=lambda place: urgency(self._heap[place][2])))[2]
-                heapq.heapify(self._heap)
-            else:
-                node = heapq.heappop(self._heap)[2]
+        while node := self._queue.pop(cutoff, urgency):
             if node.is_whole or not np.isfinite(node.values).all():
                 return node
             if found := self.best_plan(node.vertices, node.values):
@@ -102,15 +93,12 @@ class Tree:
         return None
 
     def take_open(self, cutoff: float) -> list[Node]:
-        nodes = [node for _, _, node in self._heap]
-        self.close(max((node.bound for node in nodes if node.bound <= cutoff), default=-math.inf))
-        self._heap = []
-        return [node for node in nodes if node.bound > cutoff]
+        return list(iter(lambda: self._queue.pop(cutoff), None))
 
     def open_points(self, cutoff: float) -> Floats:
         """The vertices of the nodes above the cutoff, and the middles of their edges."""
         width = 1 + len(self._directions)
-        corners = (node.vertices for _, _, node in self._heap if node.bound > cutoff)
+        corners = (node.vertices for node in self._queue.above(cutoff))
         middles = (((vertices[:, None] + vertices) / 2).reshape(-1, width) for vertices in corners)
         return np.unique(np.vstack([np.empty((0, width)), *middles]), axis=0)
 

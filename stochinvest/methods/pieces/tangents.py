@@ -19,9 +19,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochinvest.core.spread import Spread
-from stochinvest.followers.cost_functions import CostFunction
 from stochinvest.followers.directions import Parametric
+from stochinvest.methods.pieces.costs import CostFunctions
 from stochinvest.numeric.arrays import Floats, Ints
 
 _ROUNDS, _SHARES = 4, np.linspace(0, 1, 9)[:, None]
@@ -41,7 +40,7 @@ class Tangents:
 
     def __init__(
         self,
-        functions: Spread[CostFunction],
+        functions: CostFunctions,
         followers: Sequence[Parametric],
         per_earning: Floats,
         per_cost: Floats,
@@ -55,12 +54,8 @@ class Tangents:
 
     def solve(self, point: Floats, steps: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """Each follower's cost and its plane. Where the cost is infinite, the plane is a wall."""
-        arguments = {
-            i: (point, step) for i, step in enumerate(np.broadcast_to(steps, len(self._followers)).tolist())
-        }
-        costs, planes, earnings = map(
-            np.array, zip(*self._functions.call(CostFunction.ahead, arguments), strict=True)
-        )
+        found = self._functions.ahead(point, np.broadcast_to(steps, len(self._followers)))
+        costs, planes, earnings = map(np.array, zip(*found, strict=True))
         if np.isfinite(costs).all():
             self._planes = np.concatenate([self._planes, planes[:, None]], axis=1)
             self._earnings = np.concatenate([self._earnings, earnings[:, None]], axis=1)

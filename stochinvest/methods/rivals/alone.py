@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from stochinvest.backends import kernel
 from stochinvest.core import tolerances
 from stochinvest.core.deadline import Deadline
 from stochinvest.evaluate.evaluator import Evaluation
 from stochinvest.followers.clearing import Request
-from stochinvest.methods.interface import Context
-from stochinvest.methods.lanes import run_method
+from stochinvest.methods.interface import MethodOptions
 from stochinvest.methods.problem import Problem
 from stochinvest.methods.rivals.payoffs import holding_plans
+from stochinvest.methods.running import run_method
 from stochinvest.methods.search.method import Search
 from stochinvest.methods.standing import Standing
 from stochinvest.numeric.arrays import Floats, Ints
@@ -30,16 +32,9 @@ def best_alone(
     alone = replace(
         alone, bilevel=replace(alone.bilevel, leader=alone.bilevel.leader.with_fixed(held, profile[held]))
     )
-    standing, evaluator = Standing(), replace(alone.evaluator(), deadline=deadline)
-    context = Context(
-        evaluator,
-        deadline,
-        0.0,
-        Request(),
-        lambda: standing.incumbent,
-        lambda f: standing.record("search", f),
-    )
-    run_method(Search(), alone, context)
+    standing = Standing()
+    report, options = partial(standing.record, "search"), MethodOptions(kernel=kernel.forced())
+    run_method(Search(), alone, alone.evaluator(), deadline, options, lambda: standing.incumbent, report)
     return standing.incumbent.x if standing.incumbent else None, standing.verdict().bound
 
 

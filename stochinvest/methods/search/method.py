@@ -10,9 +10,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from stochinvest.backends import kernel
 from stochinvest.core.errors import Diagnostic
 from stochinvest.evaluate.evaluator import Doubt, Evaluation
+from stochinvest.methods import thresholds
 from stochinvest.methods.findings import Bound, Finding, Obstacle
 from stochinvest.methods.interface import Context, Method
 from stochinvest.methods.problem import Problem
@@ -21,13 +21,10 @@ from stochinvest.methods.search.racing import Race
 from stochinvest.methods.search.relaxation import Relaxation
 from stochinvest.methods.search.sweep import Sweep
 
-# With this many possible keys and followers this small, branching on complementarity is the shorter way.
-_MANY_KEYS, _SMALL_FOLLOWERS = 1e5, 400
-
 
 class Search(Method):
     name = "search"
-    is_pessimistic = uses_workers = True
+    is_pessimistic = True
 
     def refusal(self, problem: Problem) -> Diagnostic | None:
         if problem.is_discrete:
@@ -40,8 +37,11 @@ class Search(Method):
             "use `--method kkt`, or `--fix` it, or make it a bounded integer",
         )
 
-    def appeal(self, problem: Problem) -> str | None:
-        is_vast = problem.plan_count > _MANY_KEYS and problem.bilevel.size <= _SMALL_FOLLOWERS
+    def reason_to_try(self, problem: Problem) -> str | None:
+        is_vast = (
+            problem.plan_count > thresholds.VERY_MANY_PLANS
+            and problem.bilevel.size <= thresholds.SMALL_LEVELS
+        )
         if not problem.named.model.levels or (
             is_vast and not problem.pessimistic and not problem.bilevel.has_whole
         ):
@@ -50,9 +50,12 @@ class Search(Method):
             return "nothing that reaches the levels is left to choose"
         return "every decision that reaches the levels is discrete"
 
+    def clears_in_bulk(self, problem: Problem) -> bool:
+        return True
+
     def run(self, problem: Problem, context: Context) -> Iterator[Finding]:
         relaxation = Relaxation(problem)
-        cuts = first_cuts(problem, context) if relaxation.has_gain and not kernel.forced() else None
+        cuts = first_cuts(problem, context) if relaxation.has_gain and not context.options.kernel else None
         search = Race(problem, context, relaxation, cuts) if cuts else Sweep(problem, context, relaxation)
         doubt = Doubt("", -math.inf)
         for step in search.steps():

@@ -71,19 +71,21 @@ class Visited:
         if self.uses_kernel and new:
             return self._by_kernel(rows)
         settled = bool(self._relaxation.settles(rows).all())
-        return context.evaluator.evaluate(list(rows), context.request, settled=settled)
+        return context.evaluator.evaluate(list(rows), context.options.request, settled=settled)
 
     def _by_kernel(self, rows: Floats) -> list[Evaluation]:
         """HiGHS has the last word on a plan that is to be the incumbent."""
         from stochinvest.evaluate.bulk import agree, evaluate_in_bulk
 
         context, settled = self._context, self._relaxation.settles(rows)
-        plans = dict(sorted(evaluate_in_bulk(context.evaluator, rows, context.request, settled)))
+        plans = dict(sorted(evaluate_in_bulk(context.evaluator, rows, context.options.request, settled)))
         self.has_skipped |= len(plans) < len(rows)
         best = max(plans, key=lambda number: plans[number].gain, default=None)
         if best is None or plans[best].gain <= context.cutoff:
             return list(plans.values())
-        (checked,) = context.evaluator.evaluate([rows[best]], context.request, settled=bool(settled[best]))
+        (checked,) = context.evaluator.evaluate(
+            [rows[best]], context.options.request, settled=bool(settled[best])
+        )
         if agree(plans[best], checked):
             return list(plans.values())
         self.uses_kernel = False

@@ -157,7 +157,7 @@ class Race:
 
     def _evaluate(self, runner: _Runner) -> Evaluation:
         request, settled = (
-            replace(self._context.request, slopes=True),
+            replace(self._context.options.request, slopes=True),
             self._relaxation.settles(runner.x[None]),
         )
         (plan,) = self._context.evaluator.evaluate([runner.x], request, settled=bool(settled[0]))

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochinvest.backends import highs
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.evidence import has_certificate
-from stochinvest.backends.highs import Status
 from stochinvest.backends.interface import EXACTLY, SolverFailure
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
@@ -46,25 +43,16 @@ class Relaxation:
         builder.add_matrix(sums, self.keys, np.arange(program.width))
         builder.add(sums, -1, self._key_columns)
         lp = builder.build()
-        self._matrix, self._limits = lp.rows.linear, lp.limits()
-        self._lp = highs.load(
-            self._matrix,
-            np.zeros(lp.width),
-            *self._limits,
-            presolve="off",
-            simplex_dual_edge_weight_strategy=1,
-            dual_feasibility_tolerance=tolerances.DUAL_FEASIBILITY,
-        )
+        self._lower, self._upper = lp.limits()
+        self._lp = Simplex(lp.rows.linear)
         self._has_cuts = False
-        self._set_scale(np.empty(0))
+        self._set_money_unit(np.empty(0))
 
-    def _set_scale(self, revenues: Floats) -> None:
+    def _set_money_unit(self, revenues: Floats) -> None:
         """Money is counted in units near the typical gain."""
-        self._scale = cost_scale(np.append(self.gains * self._units, revenues))
-        cost = -np.concatenate(
-            [self._scale * self.gains * self._units, np.zeros(len(self._key_columns)), [1]]
-        )
-        self._lp.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        gains = self.gains * self._units
+        self._scale = cost_scale(np.append(gains, revenues))
+        self._cost = -np.concatenate([self._scale * gains, np.zeros(len(self._key_columns)), [1]])
 
     def gain(self, x: Floats) -> float:
         return float(self.gains @ x) + self._offset
@@ -72,32 +60,25 @@ class Relaxation:
     def add_cut(self, intercept: float, slope: Floats) -> None:
         if not self._has_cuts:
             self._has_cuts = True
-            self._set_scale(slope)
-            self._lp.changeColBounds(self._revenue, -np.inf, np.inf)
-        columns, row = np.append(self._key_columns, self._revenue), np.append(-self._scale * slope, 1)
-        self._lp.addRow(-np.inf, self._scale * intercept, len(columns), columns, row)
+            self._set_money_unit(slope)
+        columns = np.append(self._key_columns, self._revenue)
+        self._lp.add_rows(np.array([0]), columns, np.append(-self._scale * slope, 1))
+        self._lower = np.append(self._lower, -np.inf)
+        self._upper = np.append(self._upper, self._scale * intercept)
+        self._lower[self._revenue], self._upper[self._revenue] = -np.inf, np.inf
 
     def solve(self, box: Floats) -> tuple[float, Floats] | None:
         """The LP's bound over a box and its solution, or None if the box holds no plan."""
-        if len(self._key_columns):
-            self._lp.changeColsBounds(len(self._key_columns), self._key_columns, box[0], box[1])
-        for _ in range(2):
-            self._lp.run()
-            if (status := self._lp.getModelStatus()) == Status.kInfeasible and self._is_proven_empty(box):
-                return None
-            if status == Status.kOptimal:
-                x = np.array(self._lp.getSolution().col_value)[: self.program.width] * self._units
-                return self._offset - self._lp.getObjectiveValue() / self._scale, x
-            self._lp.clearSolver()
-        raise SolverFailure(f"HiGHS could not bound a set of plans: {self._lp.modelStatusToString(status)}")
-
-    def _is_proven_empty(self, box: Floats) -> bool:
-        """Cuts only cap the revenue, so they have no part in a certificate."""
-        lower, upper = (limits.copy() for limits in self._limits)
+        lower, upper = self._lower.copy(), self._upper.copy()
         lower[self._key_columns], upper[self._key_columns] = box
-        if has_certificate(self._lp, self._matrix, lower, upper):
-            return True
-        return Simplex(self._matrix).solve(np.zeros(self._matrix.shape[1]), lower, upper) == "infeasible"
+        if (state := self._lp.optimize(self._cost, lower, upper)) == "infeasible":
+            return None
+        if state != "optimal":
+            raise SolverFailure("HiGHS could not bound a set of plans")
+        values = self._lp.values()
+        return self._offset - float(self._cost @ values) / self._scale, values[
+            : self.program.width
+        ] * self._units
 
     def as_plan(self, x: Floats) -> Floats | None:
         """`x`, rounded, if its discrete columns are whole."""

@@ -18,6 +18,8 @@ from stochinvest.methods.search.relaxation import Relaxation
 
 # The kernel is loaded, or compiled, for plans that would keep HiGHS busy for this many seconds.
 _WORTH_A_KERNEL = 8.0
+# Compiling takes about this many seconds, once.
+_COMPILING = 20.0
 # With more work ahead than this, in seconds, good plans are looked for first, in case the time runs out.
 _WORTH_CLIMBING = 15.0
 # Up to this many plans are simply evaluated.
@@ -34,7 +36,7 @@ class Sweep:
         self._problem, self._context = problem, context
         self._visited = Visited(problem, context, relaxation)
         self._listing = Listing(relaxation, problem.box, context.deadline)
-        self._may_load = kernel.forced() is not False
+        self._may_load = context.options.kernel is not False
         self.bound = math.inf
 
     def steps(self) -> Iterator[Iterable[Finding]]:
@@ -59,16 +61,20 @@ class Sweep:
         return not page.is_alone or (page.size > _FEW and seconds > _WORTH_CLIMBING)
 
     def _load_kernel(self, plans: int) -> Iterator[Note]:
-        """While it is being compiled, HiGHS goes on."""
-        context, is_forced = self._context, kernel.forced()
-        if not self._may_load or not (is_forced or plans * self._visited.seconds_a_plan > _WORTH_A_KERNEL):
+        """While it is being compiled HiGHS goes on, if there is another core. On one, the sweep may wait."""
+        context, seconds_ahead = self._context, plans * self._visited.seconds_a_plan
+        is_forced, has_other_core = bool(context.options.kernel), context.options.cores > 1
+        if not self._may_load or not (is_forced or seconds_ahead > _WORTH_A_KERNEL):
             return
         self._may_load = self._visited.kernel_seconds is not None
+        has_time = context.deadline.remaining > 3 * _COMPILING
+        may_wait = has_time and (is_forced or seconds_ahead > _COMPILING)
+        may_compile = is_forced or has_other_core or may_wait
         try:
             while self._may_load and not context.deadline.expired:
-                if context.evaluator.workers.has_kernel():
+                if context.evaluator.workers.has_kernel(may_compile=may_compile, may_wait=may_wait):
                     self._visited.uses_kernel, self._may_load = True, False
-                elif is_forced:
+                elif is_forced or (may_wait and not has_other_core):
                     time.sleep(_NAP)
                 else:
                     return

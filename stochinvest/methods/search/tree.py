@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import math
 
 import numpy as np
 
+from stochinvest.backends.node_queue import NodeQueue
 from stochinvest.core import tolerances
 from stochinvest.core.deadline import Deadline
 from stochinvest.methods.search.cuts import Cuts
@@ -21,10 +20,8 @@ _WORTH_A_CUT = 1e-4
 class Tree:
     def __init__(self, relaxation: Relaxation, box: Floats, cuts: Cuts | None = None) -> None:
         self._relaxation, self._keys, self._cuts = relaxation, relaxation.keys, cuts
-        self._nodes: list[tuple[float, int, Floats]] = []
-        self._order = itertools.count(0, -1)
+        self._boxes: NodeQueue[Floats] = NodeQueue()
         self._loaded: set[bytes] = set()
-        self.pruned = -math.inf
         self._push(math.inf, box)
         if cuts:
             self._load(*cuts.tightest(box[0]))
@@ -32,19 +29,16 @@ class Tree:
     @property
     def bound(self) -> float:
         """No plan that is still here, or that was pruned, gains more."""
-        return max(-self._nodes[0][0] if self._nodes else -math.inf, self.pruned)
+        return self._boxes.bound
 
     @property
     def is_empty(self) -> bool:
-        return not self._nodes
+        return not self._boxes
 
     def next_plan(self, cutoff: float, deadline: Deadline | None) -> tuple[Floats, float] | None:
         """A plan that may gain more than `cutoff`, and its bound. None if there is none, or no time."""
-        while self._nodes and not (deadline and deadline.expired):
-            bound, _, box = heapq.heappop(self._nodes)
-            if -bound <= cutoff:
-                self.pruned, self._nodes = max(self.pruned, -bound), []
-            elif (found := self._relaxation.solve(box)) and (plan := self._explore(box, *found, cutoff)):
+        while not (deadline and deadline.expired) and (box := self._boxes.pop(cutoff)) is not None:
+            if (found := self._relaxation.solve(box)) and (plan := self._explore(box, *found, cutoff)):
                 return plan
         return None
 
@@ -56,7 +50,7 @@ class Tree:
             intercept, slope = self._cuts.tightest(key)
             is_loose = relaxation.gain(x) + intercept + slope @ key < bound - _WORTH_A_CUT * abs(bound)
             is_cut = is_loose and bound > cutoff and self._load(intercept, slope)
-            if is_cut or bound <= cutoff or (self._nodes and bound < -self._nodes[0][0]):
+            if is_cut or bound <= cutoff or bound < self._boxes.best_open:
                 self._push(bound, box)
                 return None
             if (apart := np.abs(key - np.round(key))).max(initial=0) > tolerances.WHOLE:
@@ -95,4 +89,4 @@ class Tree:
 
     def _push(self, bound: float, box: Floats) -> None:
         if (box[0] <= box[1]).all():
-            heapq.heappush(self._nodes, (-bound, next(self._order), box))
+            self._boxes.push(bound, box)
