@@ -8,54 +8,20 @@ MILPs give up.
 """
 
 import argparse
-import csv
 import json
 import math
-import random
-import shutil
 import statistics
 import sys
 import tempfile
 from pathlib import Path
 
+from instances import CLASSICS, classics, varied
 from measure import measure
 
 HERE = Path(__file__).resolve().parent
-FOLDER = HERE.parent / "examples" / "classics"
 RTS24 = HERE.parent / "tests" / "fixtures" / "cases" / "rts24"
 LEAST_SECONDS, LIMIT, AGREEMENT = 3.0, 120, 1e-5
 PROVEN = ("optimal", "optimal_if_bounds_hold")
-
-# In a variant, each number in these columns moves by up to a tenth. A unit's three prices move together.
-VARIED = {
-    "strategic_offers": {"rivals": ["size", "price"], "bids": ["size", "price"], "hours": ["load"]},
-    "interdiction": {"nodes": ["load", "capacity"], "lines": ["rating"]},
-    "transmission_expansion": {"offers": ["price"], "bids": ["price"], "corridors": ["cost"]},
-    "storage_siting": {"offers": ["price"], "hours": ["load"], "sites": ["size_cost"]},
-    "storage_bidding": {"offers": ["price"], "hours": ["load"]},
-    "improved_dispatch": {"units": ["price up_price down_price"], "nodes": ["load"], "farms": ["size"]},
-    "retail_pricing": {"hours": ["spot"], "profiles": ["load"]},
-    "wind_capacity": {
-        "units": ["cost up_price down_price"],
-        "projects": ["annual_cost"],
-        "lines": ["capacity"],
-    },
-}
-
-
-def vary(case, folder, seed):
-    varied, draw = shutil.copytree(case, folder / case.name, dirs_exist_ok=True), random.Random(seed)
-    for table, groups in VARIED[case.name].items():
-        rows = list(csv.DictReader((case / f"{table}.csv").read_text().splitlines()))
-        for row in rows:
-            for group in groups:
-                factor = draw.uniform(0.9, 1.1)
-                row.update({column: f"{factor * float(row[column]):.4g}" for column in group.split()})
-        with open(varied / f"{table}.csv", "w", newline="") as file:
-            writer = csv.DictWriter(file, list(rows[0]))
-            writer.writeheader()
-            writer.writerows(rows)
-    return varied
 
 
 def solve(model, case, settings, options, limit=LIMIT):
@@ -69,8 +35,10 @@ def solve_directly(model, case, settings, limit=LIMIT):
     return run.seconds, json.loads(run.stdout)
 
 
-def compare(name, model, case, settings, options, expected=None):
+def compare(instance, options):
     """Prints a line. Gives the two times, and whether `solve` has met its marks."""
+    name, model, case, expected = instance.name, instance.model, instance.case, instance.optimum
+    settings = [f"{key}={value}" for key, value in instance.settings.items()]
     ours, result = solve(model, case, settings, options)
     theirs, direct = solve_directly(model, case, settings)
     found = result["objective"] or math.nan
@@ -88,16 +56,16 @@ def compare(name, model, case, settings, options, expected=None):
 
 def hard_cases(options):
     """Prints what each has found, and yields whether it has met its mark."""
-    model, case = FOLDER / "strategic_offers.smc", FOLDER / "strategic_offers"
+    model, case = CLASSICS / "strategic_offers.smc", CLASSICS / "strategic_offers"
     ours = shown("24 hours with ramps", *solve(model, case, ["ramping=1"], options, 60))
     theirs = shown("  the direct MILP", *solve_directly(model, case, ["ramping=1"], 60))
     yield at_least(ours[0], theirs[0]) and at_least(theirs[1], ours[1])
 
-    model, budget = FOLDER / "wind_capacity.smc", ["budget=1000"]
+    model, budget = CLASSICS / "wind_capacity.smc", ["budget=1000"]
     profit, bound = shown("four sites under StocMC", *solve(model, RTS24, budget, [*options, "--gap=0.02"]))
     yield at_least(1.02 * profit, bound)
 
-    model = FOLDER / "wind_capacity_convmc.smc"
+    model = CLASSICS / "wind_capacity_convmc.smc"
     ours = shown("four sites under ConvMC", *solve(model, RTS24, budget, options))
     yield at_least(ours[0], shown("  in steps of 250 MW", *solve("convmc", RTS24, [], options))[0])
 
@@ -114,7 +82,6 @@ def at_least(value, other):
 
 
 def main():
-    problems = list(csv.DictReader((FOLDER / "expected.csv").read_text().splitlines()))
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("problems", nargs="*", help="the beginnings of their names; by default all")
     parser.add_argument("--seed", type=int, default=1)
@@ -123,12 +90,9 @@ def main():
     asked = parser.parse_args()
     options, runs = ["--jobs", asked.jobs] if asked.jobs else [], []
     print(f"{'problem':36}{'objective':>16}  {'status':23}{'proof':10}{'solve':>7}{'direct':>7}{'ratio':>7}")
-    for row in (row for row in problems if row["problem"].startswith(tuple(asked.problems or [""]))):
-        model, case, settings = FOLDER / row["model"], FOLDER / row["case"], row["set"].split()
-        runs.append(compare(row["problem"], model, case, settings, options, float(row["objective"])))
+    for classic in (each for each in classics() if each.name.startswith(tuple(asked.problems or [""]))):
         with tempfile.TemporaryDirectory() as folder:
-            varied = vary(case, Path(folder), asked.seed)
-            runs.append(compare(f"{row['problem']}, varied", model, varied, settings, options))
+            runs += [compare(each, options) for each in (classic, varied(classic, Path(folder), asked.seed))]
     if ratios := [theirs / ours for ours, theirs, _ in runs if theirs > LEAST_SECONDS]:
         mean = statistics.geometric_mean(ratios)
         print(f"The geometric mean of the ratios is {mean:.1f}, over the {len(ratios)} that take over 3 s.")

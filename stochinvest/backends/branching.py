@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from stochinvest.backends.interface import SolverFailure
 from stochinvest.backends.node_lp import Fixing, NodeLP
 from stochinvest.backends.node_queue import NodeQueue, cutoff_for
 from stochinvest.backends.pseudocosts import Pseudocosts
@@ -24,6 +25,8 @@ from stochinvest.numeric.scaling import needed_units
 
 # A dive goes on while its node's bound is within this share of the gap from the best bound.
 _DIVE = 0.3
+# The tree gives up if more LPs than this fail in a thousand nodes.
+_FEW_FAILURES = 20
 
 
 @dataclass(frozen=True)
@@ -72,13 +75,13 @@ class BranchAndBound:
         self.best = -math.inf
         self.point: Floats | None = None
         self.bound = math.inf
-        self.nodes = 0
+        self.nodes = self._failures = 0
 
     def steps(self, held: Ints | None = None, binds: Bools | None = None) -> Iterator[None]:
         """One node a step. The pairs `held` keep a slack of 0 where `binds`, and else a dual of 0."""
         self._queue = queue = NodeQueue[_Node]()
         self._update_cutoff()
-        root = self._solve(() if held is None or binds is None else self._pattern(held, binds), basis=None)
+        root = self._solve(() if held is None or binds is None else self._pattern(held, binds), parent=None)
         node = root if isinstance(root, _Node) else None
         if not isinstance(root, _Node):
             queue.close(root)
@@ -106,10 +109,16 @@ class BranchAndBound:
         is_near_the_best = not math.isfinite(gap) or node.bound >= self._queue.best_open - _DIVE * gap
         return node.bound > self._cutoff and is_near_the_best
 
-    def _solve(self, fixings: tuple[Fixing, ...], basis: Any) -> _Node | float:
+    def _solve(self, fixings: tuple[Fixing, ...], parent: _Node | None) -> _Node | float:
         """For a node that needs no branching, its bound alone."""
         self.nodes += 1
-        bound, values = self._lp.solve(fixings, basis, self._cutoff)
+        try:
+            bound, values = self._lp.solve(fixings, parent.basis if parent else None, self._cutoff)
+        except SolverFailure:
+            self._failures += 1
+            if parent is None or self._failures > _FEW_FAILURES * (1 + self.nodes / 1000):
+                raise
+            return self._unsolved(fixings, parent)
         if values is None or bound <= self._cutoff:
             return bound
         basis = self._lp.basis()
@@ -130,6 +139,16 @@ class BranchAndBound:
                 return bound
         violations = np.maximum(violations[is_broken], tolerances.ROUNDING)
         return _Node(bound, fixings, basis, np.flatnonzero(is_broken), violations, integer_values)
+
+    def _unsolved(self, fixings: tuple[Fixing, ...], parent: _Node) -> _Node | float:
+        """A node whose LP defeats the solver keeps its parent's bound. Its children may be easier."""
+        is_left = self._undecided(fixings)[parent.candidates] & (parent.candidates < self._pair_count)
+        pairs = parent.candidates[is_left]
+        if not len(pairs):
+            pairs = np.flatnonzero(self._undecided(fixings)[: self._pair_count])
+        if not len(pairs):
+            return parent.bound
+        return replace(parent, fixings=fixings, candidates=pairs, violations=np.ones(len(pairs)))
 
     def _is_leaf(
         self, bound: float, fixings: tuple[Fixing, ...], binds: Bools, integer_values: Floats
@@ -176,7 +195,7 @@ class BranchAndBound:
 
     def _try(self, node: _Node, place: int) -> _Branching:
         candidate = int(node.candidates[place])
-        solved = [self._solve((*node.fixings, *case), node.basis) for case in self._cases(node, candidate)]
+        solved = [self._solve((*node.fixings, *case), node) for case in self._cases(node, candidate)]
         child_bounds = [child.bound if isinstance(child, _Node) else -math.inf for child in solved]
         score = self._pseudocosts.learn(
             candidate, node.violations[place], node.bound, child_bounds, self._cutoff

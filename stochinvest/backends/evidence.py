@@ -27,7 +27,7 @@ def has_certificate(solver: Any, matrix: sp.csr_array, lower: Floats, upper: Flo
 
 
 def has_point(solver: Any, matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool:
-    """Whether the point that HiGHS has just stopped at is a solution."""
+    """Whether an LP that HiGHS has just called unbounded has the solution that it stopped at."""
     y = np.array(solver.getSolution().col_value)
     values, sizes = np.append(y, matrix @ y), np.append(np.abs(y), abs(matrix) @ np.abs(y))
     return bool((np.maximum(lower - values, values - upper) <= tolerances.BINDING * (1 + sizes)).all())

@@ -48,6 +48,13 @@ def forced() -> bool | None:
     return choices[asked]
 
 
+def seems_compiled() -> bool:
+    """A guess from the names of files in the usual places, which saves importing numba to find nothing."""
+    chosen, index = os.environ.get("NUMBA_CACHE_DIR"), "tableau.solve_plans-*.nbi"
+    found = Path(chosen).glob(f"*/{index}") if chosen else Path(__file__).parent.glob(f"__pycache__/{index}")
+    return _solve_plans is not None or any(found)
+
+
 def is_ready(*, may_compile: bool, may_wait: bool) -> bool:
     """Whether `run` can be called. If not, and with `may_compile`, it will be after a while.
 

@@ -104,12 +104,12 @@ class Simplex:
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> Vertex | Failure:
         state = self.optimize(cost, lower, upper)
-        return state if state == "infeasible" or state == "unbounded" else (self.values(), self._duals())
+        return state if state == "infeasible" or state == "unbounded" else self._vertex()
 
     def attempt(self, cost: Floats, lower: Floats, upper: Floats) -> Vertex | None:
         """The optimum, if the last basis leads to one."""
         self._run(cost, lower, upper)
-        return (self.values(), self._duals()) if self._highs.getModelStatus() == Status.kOptimal else None
+        return self._vertex() if self._highs.getModelStatus() == Status.kOptimal else None
 
     def optimize(self, cost: Floats, lower: Floats, upper: Floats, cutoff: float = math.inf) -> State:
         """It is "cut off" once the cost is sure to exceed `cutoff`.
@@ -125,9 +125,11 @@ class Simplex:
     def values(self) -> Floats:
         return np.fromiter(self._highs.getSolution().col_value, float, self.width)
 
-    def _duals(self) -> Floats:
-        duals = np.fromiter(self._highs.getSolution().row_dual, float, self.height) / self._scale
-        return self._refined(duals) if self.height >= _LARGE else duals
+    def _vertex(self) -> Vertex:
+        solution = self._highs.getSolution()
+        values = np.fromiter(solution.col_value, float, self.width)
+        duals = np.fromiter(solution.row_dual, float, self.height) / self._scale
+        return values, self._refined(duals) if self.height >= _LARGE else duals
 
     def _refined(self, duals: Floats) -> Floats:
         """One step of iterative refinement. A large basis leaves errors that would pass for preferences."""
@@ -196,20 +198,7 @@ class Simplex:
                 return state
         if seems_infeasible and scip.finds_infeasible(self._matrix, self._lower, self._upper):
             return "infeasible"
-        if self._has_point_and_ray():
-            return "unbounded"
         raise SolverFailure("HiGHS could neither solve an LP nor prove that it has no optimum")
-
-    def _has_point_and_ray(self) -> bool:
-        """HiGHS often gives up far out along a ray. Each half of the proof is an easier LP."""
-        cost, limits = self._cost, (self._lower, self._upper)
-        if evidence.checked_ray(self._matrix, cost, *limits) is None:
-            return False
-        self._highs.clearSolver()
-        self._run(0 * cost, *limits)
-        return self._highs.getModelStatus() == Status.kOptimal and evidence.has_point(
-            self._highs, self._matrix, *limits
-        )
 
     def _proven_state(self) -> State | None:
         status, limits = self._highs.getModelStatus(), (self._lower, self._upper)

@@ -70,6 +70,8 @@ class Point:
         self.is_whole = np.repeat(np.array([v.is_discrete for v in variables], dtype=bool), counts)
 
     def measure(self, rows: Polynomials) -> Measure:
+        if not rows.height:
+            return Measure(*np.empty((3, 0)))
         row, terms, lost, columns = _terms(rows, self.values, self.values, 0)
         values, sizes = sums(row, terms, lost, rows.height)
         # A constant's last column is -1.
@@ -101,7 +103,7 @@ class Point:
 
         def largest(conditions: Iterable[Condition]) -> float:
             found = [0.0]
-            for condition in conditions:
+            for condition in (condition for condition in conditions if condition.rows.height):
                 rows = condition.rows
                 asked = (
                     np.abs(rows.constant) if condition.is_equality or condition.complement else -rows.constant

@@ -67,8 +67,10 @@ def ground_terms(
     parts, height = [], 0
     for domain, terms in families:
         frame = store.space(domain).frame
-        for term in terms:
+        for term in terms if frame.size else ():
             inside, rows = store.extend(frame, term.clauses)
+            if not inside.size:
+                continue
             coefficients = np.full(inside.size, term.number)
             with np.errstate(over="ignore", invalid="ignore"):
                 for factor, power in term.factors:

@@ -74,8 +74,8 @@ class Polynomials:
     def parts(self) -> Iterator[Monomials]:
         rows = np.flatnonzero(self.constant)
         yield Monomials(rows, self.constant[rows], np.empty((len(rows), 0), dtype=np.int64))
-        entries = self.linear.tocoo()
-        yield Monomials(entries.row.astype(np.int64), entries.data, entries.col.astype(np.int64)[:, None])
+        rows = np.repeat(np.arange(self.height), np.diff(self.linear.indptr))
+        yield Monomials(rows, self.linear.data, self.linear.indices.astype(np.int64)[:, None])
         yield from self.products
 
     def take(self, rows: Ints) -> Polynomials:

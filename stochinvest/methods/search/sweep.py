@@ -16,8 +16,8 @@ from stochinvest.methods.search.listing import Listing, Page
 from stochinvest.methods.search.neighbours import Visited
 from stochinvest.methods.search.relaxation import Relaxation
 
-# The kernel is loaded, or compiled, for plans that would keep HiGHS busy for this many seconds.
-_WORTH_A_KERNEL = 8.0
+# The kernel is loaded, or else compiled, for plans that would keep HiGHS busy for this many seconds.
+_WORTH_LOADING, _WORTH_COMPILING = 3.0, 8.0
 # Compiling takes about this many seconds, once.
 _COMPILING = 20.0
 # With more work ahead than this, in seconds, good plans are looked for first, in case the time runs out.
@@ -64,12 +64,14 @@ class Sweep:
         """While it is being compiled HiGHS goes on, if there is another core. On one, the sweep may wait."""
         context, seconds_ahead = self._context, plans * self._visited.seconds_a_plan
         is_forced, has_other_core = bool(context.options.kernel), context.options.cores > 1
-        if not self._may_load or not (is_forced or seconds_ahead > _WORTH_A_KERNEL):
+        is_worth_compiling = is_forced or seconds_ahead > _WORTH_COMPILING
+        is_worth_loading = is_worth_compiling or (seconds_ahead > _WORTH_LOADING and kernel.seems_compiled())
+        if not (self._may_load and is_worth_loading):
             return
         self._may_load = self._visited.kernel_seconds is not None
         has_time = context.deadline.remaining > 3 * _COMPILING
         may_wait = has_time and (is_forced or seconds_ahead > _COMPILING)
-        may_compile = is_forced or has_other_core or may_wait
+        may_compile = is_forced or may_wait or (is_worth_compiling and has_other_core)
         try:
             while self._may_load and not context.deadline.expired:
                 if context.evaluator.workers.has_kernel(may_compile=may_compile, may_wait=may_wait):
