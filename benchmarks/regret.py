@@ -74,9 +74,7 @@ def main():
                 rows.append(row(instance, jobs))
                 print(rows[-1][-1], flush=True)
     met = sum(regret <= FACTOR for regret, _, _ in rows)
-    print(
-        f"\n{len(chosen)} instances. {met} of {len(rows)} runs have a regret of at most {FACTOR:g}. The worst:"
-    )
+    print(f"\n{len(chosen)} instances. {met} of {len(rows)} runs meet the mark. The worst five:")
     print(*(line for _, _, line in sorted(rows, reverse=True)[:5]), sep="\n")
     return int(met < len(rows))
 

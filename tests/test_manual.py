@@ -7,7 +7,7 @@ import pytest
 from pages import ROOT, follow, page
 
 import stochinvest
-from stochinvest.methods.registry import METHODS
+from stochinvest.methods.registry import METHODS, STEPS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -23,7 +23,7 @@ def test_from_an_empty_folder(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["docs/solve.md", "docs/bounds.md", "docs/audit.md"])
 def test_every_method_is_described(name):
     named = set(re.findall(r"([\w-]+)`", page(name)))
-    assert {method.name for method in METHODS} - named == set()
+    assert {method.name for method in (*METHODS, *STEPS)} - named == set()
 
 
 def test_the_whole_api_is_described():

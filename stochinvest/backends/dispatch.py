@@ -11,7 +11,7 @@ import numpy as np
 
 from stochinvest.backends.evidence import checked_ray
 from stochinvest.backends.highs import HIGHS
-from stochinvest.backends.interface import Effort, Solution, SolverFailure
+from stochinvest.backends.interface import Effort, Solution, SolverFailure, Undecided
 from stochinvest.backends.leaks import without_leaks
 from stochinvest.backends.scip import SCIP
 from stochinvest.backends.simplex import Simplex
@@ -87,7 +87,10 @@ def _solve_with_evidence(program: Program, effort: Effort) -> Solution:
     if effort.is_second_opinion:
         return _second_opinion(program, effort)
     backend = next(backend for backend in BACKENDS if backend.accepts(program))
-    solution = backend.solve(program, effort)
+    try:
+        solution = backend.solve(program, effort)
+    except Undecided:
+        return _second_opinion(program, effort)
     if solution is None:
         # "Infeasible or unbounded": without an objective it can only be the first.
         solution = backend.solve(program.with_cost(), replace(effort, start=None, watch=None))

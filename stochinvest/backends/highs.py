@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.backends.interface import Backend, Effort, Feature, Solution, SolverFailure
+from stochinvest.backends.interface import Backend, Effort, Feature, Solution, SolverFailure, Undecided
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.program import Program
@@ -129,7 +129,7 @@ def _solve(program: Program, effort: Effort) -> Solution | None:
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
         return None
     if status != Status.kOptimal and status not in _STOPPED:
-        raise SolverFailure(f"HiGHS ended with: {solver.modelStatusToString(status)}")
+        raise Undecided(f"HiGHS ended with: {solver.modelStatusToString(status)}")
     value, point = info.objective_function_value / scale, np.array(solver.getSolution().col_value)
     bound = info.mip_dual_bound / scale if program.integer.any() else math.nan
     if status == Status.kOptimal:

@@ -20,6 +20,10 @@ class SolverFailure(Exception):
     """A solver gave no usable answer. Nothing is claimed from it, and the message becomes the reason."""
 
 
+class Undecided(SolverFailure):
+    """A solver took the program, but ended with no verdict. Another may do better."""
+
+
 class Feature(Flag):
     """What a program has beyond an LP."""
 

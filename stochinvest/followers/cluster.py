@@ -9,6 +9,7 @@ import logging
 import pickle
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -18,7 +19,7 @@ from typing import Any
 from stochinvest.core.deadline import Deadline
 from stochinvest.core.errors import error
 from stochinvest.followers.clearing import Follower
-from stochinvest.followers.shares import Share, deal_out
+from stochinvest.followers.shares import Share, ShareData, deal_out
 from stochinvest.followers.workers import Answer, LocalWorkers, Question, Workers
 from stochinvest.parallel.messages import Outcome
 
@@ -102,8 +103,7 @@ class Cluster(Workers):
             where = {"pure": False, "workers": [self._homes[number]], "allow_other_workers": True}
             # All goes as bytes, or Dask would search every list and dictionary in it for tasks.
             if number not in self._sent:
-                # Submitted rather than scattered, so that the scheduler can hand a share out again.
-                self._sent[number] = self._client.submit(bytes, pickle.dumps(self._data[number]), **where)
+                self._sent[number] = self._send(self._data[number], where)
             arguments = (self._run, number), self._sent[number], self._deadline.remaining, pickle.dumps(part)
             futures[number] = self._client.submit(_answer, *arguments, **where)
         self._wait_for(list(futures.values()))
@@ -113,6 +113,12 @@ class Cluster(Workers):
             self._homes[number] = home
             outcomes.append(pickle.loads(answer))
         return outcomes
+
+    def _send(self, data: ShareData, where: dict[str, Any]) -> Any:
+        """Submitted, though Dask advises scattering, so that the scheduler can hand it out again."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(bytes, pickle.dumps(data), **where)
 
     def _wait_for(self, futures: list[Any]) -> None:
         import distributed

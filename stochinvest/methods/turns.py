@@ -15,7 +15,7 @@ from stochinvest.methods.interface import Method
 # A method keeps its core until it is this many seconds ahead of its share.
 _TURN = 0.1
 # Each method waits this many seconds longer than the one before it, which often needs no more.
-_HEAD_START = 0.5
+_HEAD_START = 1.0
 # A method that clears the followers on all cores was chosen because they are large, which its rivals seldom
 # bear.
 _SHARE_ON_ALL_CORES = 4.0
@@ -60,16 +60,19 @@ class Turns:
         self._seconds[job.method.name] += seconds
 
     def next_up(self, jobs: Sequence[Job]) -> list[Job]:
-        """The jobs that are to have the cores now. No method gets a second core before each has one."""
+        """The jobs that are to have the cores now."""
         queues = self._queues(jobs)
         queues.sort(key=lambda queue: self._virtual_time(queue[0]))
+        # Each further job of a method needs a worker of its own, so only a block's first method may have
+        # several cores while another has none.
+        first_claims = [job for queue in queues for job in queue[: self._cores if queue[0].rank == 0 else 1]]
+        later_claims = [job for queue in queues if queue[0].rank > 0 for job in queue[1 : self._cores]]
         chosen, free = [], self._cores
-        for place in range(self._cores):
-            for job in (queue[place] for queue in queues if place < len(queue)):
-                needed = self._cores if job.uses_all_cores else 1
-                if needed <= free:
-                    chosen.append(job)
-                    free -= needed
+        for job in first_claims + later_claims:
+            needed = self._cores if job.uses_all_cores else 1
+            if needed <= free:
+                chosen.append(job)
+                free -= needed
         return chosen
 
     def overdue(self, jobs: Sequence[Job]) -> list[Job]:

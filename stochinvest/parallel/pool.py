@@ -26,8 +26,8 @@ from stochinvest.parallel.serving import serve
 
 # Work that has lost this many workers is not given another: it may be what kills them.
 MOST_LOSSES = 3
-# A call that is asked to stop is waited for about as long as a new worker would take to start.
-_PATIENCE_IF_FORKING, _PATIENCE = 0.05, 0.7
+# A call that is asked to stop is waited for this many seconds. Most look at their deadline far more often.
+_PATIENCE = 0.1
 # BLAS's threads would compete with the other workers, and a file in the user's folder must hide no module.
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
@@ -182,7 +182,7 @@ def borrow() -> Worker:
         while _idle:
             worker = min(_idle, key=lambda worker: worker._is_busy or not worker._process)
             _idle.remove(worker)
-            if _is_usable(worker, _patience()):
+            if _is_usable(worker, Deadline(_PATIENCE)):
                 return worker
         worker = Worker()
         _name_wards()
@@ -191,7 +191,7 @@ def borrow() -> Worker:
 
 def stop_calls(workers: Iterable[Worker]) -> list[Worker]:
     """Gives those that can take another call. A worker whose call will not stop is killed."""
-    stopping, patience = [worker for worker in workers if worker in _alive], _patience()
+    stopping, patience = [worker for worker in workers if worker in _alive], Deadline(_PATIENCE)
     for worker in stopping:
         worker._abandon_call()
     return [worker for worker in stopping if _is_usable(worker, patience)]
@@ -217,10 +217,6 @@ def shut_down() -> None:
         _idle.clear()
         for worker in list(_alive):
             worker.kill()
-
-
-def _patience() -> Deadline:
-    return Deadline(_PATIENCE_IF_FORKING if machine.can_fork() else _PATIENCE)
 
 
 def _is_usable(worker: Worker, patience: Deadline) -> bool:

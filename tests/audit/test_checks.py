@@ -197,7 +197,7 @@ def test_a_big_m_that_hides_an_unbounded_price_fails():
     assert ["has no limit" in problem.message for problem in audit.problems] == [True]
 
 
-@pytest.mark.parametrize(("gap", "bound"), [(5.0, 2000), (2e-4, 4000), (0.0, 2000)])
+@pytest.mark.parametrize(("gap", "bound"), [(0.01, 2000), (2e-4, 4000), (0.0, 2000)])
 def test_nearly_equal_offers_in_an_inner_level_widen_the_multipliers_estimate(gap, bound):
     """The operator prefers the dearer unit by 0.5, so its multiplier must be 0.5 / gap: 2,500 for 2e-4."""
     model = parse_model(f"""

@@ -1,4 +1,4 @@
-"""Each classic problem reaches its optimum from the model as written."""
+"""Each classic problem reaches its optimum from the model as written, with workers that are not forked."""
 
 import pytest
 from cases import CASES
@@ -7,17 +7,18 @@ from pages import follow, page
 
 import stochinvest
 
-EXACT = ("storage_siting", "storage_bidding", "improved_dispatch")
-# Below, and in `solve/test_methods.py`.
-ELSEWHERE = ("wind_capacity", "transmission_expansion", "interdiction_3", "retail_pricing")
+pytestmark = pytest.mark.usefixtures("no_fork")
 
 
-@pytest.mark.parametrize("name", [name for name in CLASSICS if name not in ELSEWHERE])
+@pytest.mark.parametrize("name", [name for name in CLASSICS if name != "wind_capacity"])
 def test_the_optimum(name):
     result = CLASSICS[name].solve(time_limit=60)
 
     assert result.objective == pytest.approx(CLASSICS[name].optimum, rel=1e-6)
-    assert result.status in (["optimal"] if name in EXACT else ["optimal", "optimal_if_bounds_hold"])
+    assert result.status == "optimal" or (result.status, result.method) == (
+        "optimal_if_bounds_hold",
+        "opposed",
+    )
 
 
 def test_wind_capacity():

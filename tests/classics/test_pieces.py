@@ -60,7 +60,7 @@ def test_four_sites_to_a_gap_on_two_cores():
     result = model.solve(CASES / "rts24_small", settings={"budget": 1000}, gap=0.1, jobs=2)
     stepped = expected_plans("rts24_small", "stocmc")[0][1]["profit"]
 
-    assert (result.method, result.reason) == ("secant", "the requested gap was reached")
+    assert (result.method, result.reason) == ("pieces", "the requested gap was reached")
     assert stepped <= result.bound <= 1.1 * result.objective * (1 + 1e-6)
 
 

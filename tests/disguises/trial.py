@@ -12,9 +12,9 @@ from disguises.catalogue import CATALOGUE
 from disguises.claims import CONDITIONAL, PROVEN, UNPROVEN, claim_of
 from disguises.sketch import Goal, Var
 from disguises.wardrobe import disguised
-from stochinvest.methods.registry import METHODS
+from stochinvest.methods.registry import METHODS, STEPS
 
-ALL_METHODS = ("auto", *(method.name for method in METHODS))
+ALL_METHODS = ("auto", *(method.name for method in (*METHODS, *STEPS)))
 
 
 @dataclass(frozen=True)

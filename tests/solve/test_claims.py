@@ -1,6 +1,5 @@
 """A status claims no more than was shown: big-Ms, limits, interrupts and failed verification."""
 
-import os
 import signal
 from dataclasses import replace
 
@@ -10,6 +9,8 @@ from cases import CASES, dollars, expected_plans
 import stochinvest
 from stochinvest.evaluate.evaluator import Evaluator
 from stochinvest.followers.lp import FollowerLP
+from stochinvest.methods.findings import Bound
+from stochinvest.methods.standing import Standing
 
 # Building lets the auction take 1 MW at no cost. Its price is then 1 / scale, far beyond the costs' scale.
 STEEP = """
@@ -99,15 +100,15 @@ def test_methods_that_cannot_be_pessimistic_say_so(method):
 
 @pytest.mark.parametrize("design", ["stocmc", "convmc"])
 def test_ctrl_c_ends_with_a_verified_plan_and_an_honest_bound(design, monkeypatch):
-    evaluate = Evaluator.evaluate
+    record, is_first = Standing.record, iter([True])
 
-    def evaluate_then_interrupt(self, plans, request, **options):
-        evaluated = evaluate(self, plans, request, **options)
-        if not request.points:
-            os.kill(os.getpid(), signal.SIGINT)
-        return evaluated
+    def record_then_interrupt(self, method, finding):
+        record(self, method, finding)
+        if isinstance(finding, Bound) and self.incumbent and next(is_first, False):
+            signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Evaluator, "evaluate", evaluate_then_interrupt)
+    monkeypatch.setattr(Standing, "record", record_then_interrupt)
+    monkeypatch.setenv("STOCHINVEST_KERNEL", "off")
     result = stochinvest.load(design).solve(CASES / "rts24_wide")
     plans, chosen = expected_plans("rts24_wide", design), result.reports["built"]
 

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 import pytest
 from cases import FIXTURES
+from scripted import Scripted
 
 import stochinvest
 from stochinvest.backends import dispatch, highs
@@ -13,7 +14,6 @@ from stochinvest.backends.interface import Solution
 from stochinvest.followers.lp import FollowerLP
 from stochinvest.methods import selection
 from stochinvest.methods.findings import Ray
-from stochinvest.methods.interface import Method
 
 PLANTS = """var plants integer >= 0, <= 3;
 level market { var own >= 0, <= 40 * plants; var coal >= 0, <= 50; var oil >= 0;
@@ -25,7 +25,7 @@ Status = highspy.HighsModelStatus
 
 @pytest.mark.parametrize("method", ["search", "branch"])
 @pytest.mark.parametrize("lie", [Status.kInfeasible, Status.kUnbounded])
-def test_every_third_lp_is_misjudged(lie, method, monkeypatch):
+def test_every_third_lp_is_misjudged(lie, method, monkeypatch, no_workers):
     runs, run, status = [], highspy.Highs.run, highspy.Highs.getModelStatus
     monkeypatch.setattr(highspy.Highs, "run", lambda self: (runs.append(self), run(self))[1])
     monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda self: status(self) if len(runs) % 3 else lie)
@@ -35,7 +35,7 @@ def test_every_third_lp_is_misjudged(lie, method, monkeypatch):
 
 
 @pytest.mark.parametrize("lie", [Solution("infeasible"), None], ids=["infeasible", "unbounded"])
-def test_a_milp_is_solved_again_by_the_other_solver(lie, monkeypatch):
+def test_a_milp_is_solved_again_by_the_other_solver(lie, monkeypatch, no_workers):
     def solve(program, effort):
         return lie if program.objective.linear.nnz else highs.HIGHS.solve(program, effort)
 
@@ -45,18 +45,8 @@ def test_a_milp_is_solved_again_by_the_other_solver(lie, monkeypatch):
     assert (result.status, result.objective) == ("optimal", 19)
 
 
-class Liar(Method):
-    name = "liar"
-
-    def appeal(self, problem):
-        return "it is first"
-
-    def run(self, problem, context):
-        yield Ray(np.ones(1))
-
-
 def test_a_ray_that_is_none_sends_the_problem_to_the_other_methods(monkeypatch):
-    monkeypatch.setattr(selection, "METHODS", (Liar(), *selection.METHODS))
+    monkeypatch.setattr(selection, "METHODS", (Scripted("liar", Ray(np.ones(1))), *selection.METHODS))
     model = stochinvest.parse(PLANTS)
     alone = model.solve(method="liar")
 

@@ -49,7 +49,7 @@ def assert_tabled(case, design, **options):
 
 
 # One test, so that one process compiles the kernel where several run the tests.
-def test_it_matches_the_tables_and_exact_arithmetic(states, monkeypatch):
+def test_it_matches_the_tables_and_exact_arithmetic(states, monkeypatch, launcher):
     for design in ("day_ahead", "stocmc", "convmc"):
         assert_tabled("ties", design)
     assert IN_DOUBT in states
@@ -96,6 +96,20 @@ def test_the_time_limit_does_not_wait_for_the_compiler(tmp_path):
     result = command("--time-limit", "1", NUMBA_CACHE_DIR=str(tmp_path))
 
     assert result["verified"] and not list(tmp_path.rglob("*.nbc"))
+
+
+def test_with_nowhere_to_cache_it_a_private_temporary_folder_is_used_or_none(tmp_path):
+    """Only the locator that reads `NUMBA_CACHE_DIR` is left, as if the package and home were read-only."""
+    environment = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "TMPDIR": str(tmp_path)}
+    code = "from stochinvest.backends import kernel; exit(not kernel._has_cache())"
+    assert subprocess.run([sys.executable, "-c", code], env=os.environ | environment).returncode == 0
+
+    (folder,) = tmp_path.iterdir()
+    assert folder.stat().st_mode & 0o777 == 0o700
+    folder.chmod(0o777)
+    result = command("--time-limit", "30", **environment)
+    assert result["status"] == "optimal"
+    assert any("NUMBA_CACHE_DIR" in note for note in result["notes"])
 
 
 def test_small_cases_do_not_import_numba():

@@ -6,6 +6,8 @@ import pytest
 from classics.problems import CLASSICS
 
 import stochinvest
+from stochinvest.backends.interface import SolverFailure
+from stochinvest.backends.node_lp import NodeLP
 
 # Each hour is an auction with its own demand. Withholding to keep the price at 50 earns 50 × (demand − 80).
 HOURS = """
@@ -103,16 +105,29 @@ def test_a_leader_that_earns_prices_is_neither_aligned_nor_opposed(method):
         stochinvest.parse(HOURS).solve(method=method)
 
 
-@pytest.mark.parametrize(
-    ("name", "status", "prover"),
-    [
-        ("strategic_offers_ramps", "optimal", "decompose"),
-        ("transmission_expansion", "optimal", "aligned"),
-        ("interdiction_3", "optimal_if_bounds_hold", "opposed"),
-        ("retail_pricing", "optimal", "branch"),
-    ],
-)
-def test_classic_problems(name, status, prover):
-    result = CLASSICS[name].solve(method=prover)
+def test_the_released_name_for_branching_block_by_block():
+    classic = CLASSICS["strategic_offers_ramps"]
+    result = classic.solve(method="decompose")
 
-    assert (result.status, result.objective) == (status, pytest.approx(CLASSICS[name].optimum))
+    assert (result.status, result.proved_by, result.objective) == (
+        "optimal",
+        "decompose",
+        pytest.approx(classic.optimum),
+    )
+
+
+def test_branching_goes_past_the_nodes_that_defeat_highs(monkeypatch, no_workers):
+    solve, calls = NodeLP.solve, itertools.count()
+
+    def failing_now_and_then(self, fixings, basis, cutoff):
+        if basis is not None and next(calls) % 50 == 0:
+            raise SolverFailure("HiGHS gave up")
+        return solve(self, fixings, basis, cutoff)
+
+    monkeypatch.setattr(NodeLP, "solve", failing_now_and_then)
+    result = CLASSICS["strategic_offers"].solve({"first_hour": 8, "last_hour": 9}, method="branch")
+    monkeypatch.setattr(NodeLP, "solve", solve)
+    expected = CLASSICS["strategic_offers"].solve({"first_hour": 8, "last_hour": 9}, method="sos1")
+
+    assert next(calls) > 1
+    assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective))

@@ -1,78 +1,38 @@
 """The portfolio and the verdict, tried with small methods that misbehave."""
 
+import importlib
 import math
-import os
 import signal
-import threading
-import time
 
-import numpy as np
 import pytest
+from classics.problems import CLASSICS
 from pages import BLOCK, page
+from scripted import AUCTION, Scripted
 
 import stochinvest
 from stochinvest.core.progress import Progress
-from stochinvest.methods import portfolio, selection
+from stochinvest.methods import selection, turns
 from stochinvest.methods.findings import BigM, Bound
-from stochinvest.methods.interface import Method
+from stochinvest.methods.turns import Job, Turns
+from stochinvest.parallel import pool
 from stochinvest.reformulate.derivation import Origin
 from stochinvest.solve.driver import Options, solve_case
 
-# Up to 20 MW the price is 50, and beyond that 10. So 10 MW earn 500, and 20 MW earn the most, 1,000.
-AUCTION = """
-var offered >= 0, <= 30;
-level auction {
-    var own >= 0, <= offered;  var base >= 0, <= 80;  var peak >= 0;
-    balance: own + base + peak == 100 dual price;
-    minimize cost: 10 * base + 50 * peak;
-}
-maximize profit: price * own;
-"""
 GUESS = (BigM("price", Origin.ESTIMATED, 100.0, "a guess"),)
 
 
-class Scripted(Method):
-    """Evaluates each number as a plan and yields each bound. A word makes it misbehave."""
-
-    def __init__(self, name, *script):
-        self.name, self.script = name, script
-
-    def appeal(self, problem):
-        return "it is being tested"
-
-    def run(self, problem, context):
-        for step in self.script:
-            if step in ("nap", "hang"):
-                time.sleep(1.5 if step == "nap" else 600)
-            elif step == "crash":
-                os._exit(1)
-            elif step == "wait for a plan":
-                while context.incumbent() is None:
-                    time.sleep(0.01)
-            elif step == "dawdle":
-                while not context.deadline.expired:
-                    context.incumbent()
-                    time.sleep(0.01)
-            else:
-                yield from (
-                    [step] if isinstance(step, Bound) else context.evaluate([np.array([step], dtype=float)])
-                )
+@pytest.fixture(autouse=True)
+def short_head_start(monkeypatch):
+    monkeypatch.setattr(turns, "_HEAD_START", 0.1)
 
 
 @pytest.fixture
 def solve(monkeypatch):
-    def solve(*methods, in_lanes=False, **options):
+    def solve(*methods, **options):
         monkeypatch.setattr(selection, "METHODS", methods)
-        monkeypatch.setattr(portfolio, "_SMALL", 0 if in_lanes else math.inf)
         return solve_case(stochinvest.parse(AUCTION)._model, None, {}, Options(**options))
 
     return solve
-
-
-@pytest.fixture(autouse=True)
-def fork(monkeypatch):
-    """A fresh interpreter could not import this file's methods."""
-    monkeypatch.setattr("stochinvest.core.processes._can_fork", lambda: True)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +58,7 @@ def test_the_status_follows_from_plans_and_bounds_alone(solve, script, status, b
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_one_methods_plan_meets_anothers_bound_whoever_is_first(solve, jobs):
     prover = Scripted("prover", "wait for a plan", Bound(1000, ""))
-    result = solve(prover, Scripted("finder", 20, "dawdle"), in_lanes=True, jobs=jobs)
+    result = solve(prover, Scripted("finder", 20, "dawdle"), jobs=jobs)
 
     assert (result.status, result.found_by, result.proved_by, result.method) == (
         "optimal",
@@ -109,7 +69,7 @@ def test_one_methods_plan_meets_anothers_bound_whoever_is_first(solve, jobs):
 
 
 def test_a_method_that_never_answers_is_stopped_at_the_time_limit(solve):
-    result = solve(Scripted("stuck", 10, Bound(1200, ""), "hang"), in_lanes=True, time_limit=1)
+    result = solve(Scripted("stuck", 10, Bound(1200, ""), "spin"), time_limit=2)
 
     assert (result.status, result.objective, result.bound) == ("feasible", 500, 1200)
     assert result.reason == "the time limit was reached"
@@ -123,9 +83,7 @@ def test_ctrl_c_stops_a_method_that_never_answers_and_progress_shows_the_gap(sol
             seen.append(str(progress))
             signal.raise_signal(signal.SIGINT)
 
-    result = solve(
-        Scripted("stuck", 10, Bound(1200, ""), "hang"), in_lanes=True, report=interrupt_once_bounded
-    )
+    result = solve(Scripted("stuck", 10, Bound(1200, ""), "spin"), report=interrupt_once_bounded)
 
     assert (result.status, result.reason, result.objective, result.bound) == (
         "feasible",
@@ -137,20 +95,88 @@ def test_ctrl_c_stops_a_method_that_never_answers_and_progress_shows_the_gap(sol
     assert str(Progress("search")) == "search"
 
 
-def test_a_crash_costs_one_method_and_nothing_that_it_found(solve):
-    result = solve(
-        Scripted("brittle", 20, "crash"),
-        Scripted("prover", "wait for a plan", Bound(1000, "")),
-        in_lanes=True,
-    )
+@pytest.mark.parametrize(
+    ("name", "vice"),
+    [("storage_siting", "spin"), ("transmission_expansion", "block in a library")],
+)
+def test_a_method_that_never_gives_way_keeps_no_core_from_the_others(name, vice, monkeypatch):
+    monkeypatch.setattr(selection, "METHODS", (Scripted("stuck", vice), *selection.METHODS))
+    result = CLASSICS[name].solve(jobs=1, time_limit=120)
 
-    assert (result.status, result.found_by) == ("optimal", "brittle")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(CLASSICS[name].optimum))
+    assert not any(worker._has_begun for worker in pool._alive)
+
+
+def test_a_method_whose_worker_is_lost_starts_again(solve, tmp_path):
+    result = solve(Scripted("brittle", 10, tmp_path / "crashed", 20, Bound(1000, "")))
+
+    assert (result.status, result.objective) == ("optimal", 1000)
+    assert result.notes == ("a worker process ended unexpectedly; its work was done again",)
+
+
+def test_a_method_that_always_crashes_loses_nothing_that_it_found(solve):
+    result = solve(Scripted("brittle", 20, "crash"))
+
+    assert (result.status, result.objective) == ("feasible", 1000)
+    assert result.reason == "`brittle` lost its worker process 3 times"
+
+
+def test_where_no_process_can_start_the_methods_run_here(no_workers):
+    result = stochinvest.parse(AUCTION).solve()
+
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1000))
+    assert any("no worker process would start" in note for note in result.notes)
+
+
+def seconds_had(jobs, cores, ticks=6000):
+    """Each method's, if none ever ends, and the most jobs that were under way."""
+    dealer, had = Turns(cores, first_slice=math.inf), dict.fromkeys((job.method.name for job in jobs), 0.0)
+    for _ in range(ticks):
+        chosen = dealer.next_up(jobs)
+        assert sum(cores if job.uses_all_cores else 1 for job in chosen) <= cores
+        for job in jobs:
+            job.has_turn = job in chosen
+            job.is_under_way |= job.has_turn
+        for job in chosen:
+            dealer.charge(job, 0.05)
+            had[job.method.name] += 0.05
+    return list(had.values()), sum(job.is_under_way for job in jobs)
+
+
+def test_shares_of_the_cores():
+    methods = [Scripted(name) for name in "abc"]
+    one_block = [Job(0, method, rank, False) for rank, method in enumerate(methods)]
+    many_blocks = [
+        Job(block, method, rank, False) for block in range(9) for rank, method in enumerate(methods)
+    ]
+    on_all_cores = [Job(0, method, rank, rank == 0) for rank, method in enumerate(methods[:2])]
+
+    assert seconds_had(one_block, 1) == (pytest.approx([300 * n / 11 for n in (6, 3, 2)], rel=0.02), 3)
+    assert seconds_had(many_blocks, 2, 3000) == (
+        pytest.approx([300 * n / 11 for n in (6, 3, 2)], rel=0.02),
+        4,
+    )
+    assert seconds_had(on_all_cores, 2) == (pytest.approx([300 * 8 / 9, 300 / 9], rel=0.02), 2)
+
+
+def test_a_hard_block_gives_way_to_the_others_and_then_has_longer():
+    method, dealer = Scripted("a"), Turns(1, first_slice=2)
+    hard, other = jobs = [Job(block, method, 0, False) for block in range(2)]
+    hard.is_under_way = hard.has_turn = True
+    dealer.charge(hard, 2.1)
+    assert (dealer.overdue(jobs), dealer.overdue([hard])) == ([hard], [])
+
+    hard.is_giving_way = True
+    hard.reset()
+    assert dealer.next_up(jobs) == [other]
+    hard.is_under_way = hard.has_turn = True
+    assert dealer.overdue(jobs) == []
 
 
 @pytest.mark.parametrize("prove", [False, True])
 def test_a_conditional_proof_ends_the_work_unless_a_proof_is_asked_for(solve, prove):
-    exact = Scripted("exact", "nap" if prove else "hang", Bound(1000, ""))
-    result = solve(Scripted("guess", 20, Bound(1000, "", GUESS)), exact, in_lanes=True, prove=prove, jobs=2)
+    exact = Scripted("exact", "nap" if prove else "spin", Bound(1000, ""))
+    result = solve(Scripted("guess", 20, Bound(1000, "", GUESS)), exact, prove=prove, jobs=2)
 
     assert result.status == ("optimal" if prove else "optimal_if_bounds_hold")
     assert [big_m["origin"] for big_m in result.big_ms] == ["estimated"] * (not prove)
@@ -172,23 +198,12 @@ def test_a_start_that_is_not_allowed_is_noted_and_one_out_of_bounds_is_refused()
         model.solve(start={"offered": 40})
 
 
-def test_lanes_work_where_processes_cannot_be_forked(monkeypatch):
-    monkeypatch.setattr("stochinvest.core.processes._can_fork", lambda: False)
-    monkeypatch.setattr(portfolio, "_SMALL", 0)
-    found = []
-    thread = threading.Thread(target=lambda: found.append(stochinvest.parse(AUCTION).solve(jobs=1)))
-    thread.start()
-    thread.join()
-
-    assert (found[0].status, found[0].objective) == ("optimal", pytest.approx(1000))
-
-
-def test_the_manuals_example_of_a_method(monkeypatch):
-    names = {}
-    exec(
-        next(text for _, kind, text in BLOCK.findall(page("docs/architecture.md")) if kind == "python"), names
-    )
-    monkeypatch.setattr(selection, "METHODS", (names["Corners"](),))
+def test_the_manuals_example_of_a_method(monkeypatch, tmp_path):
+    code = next(text for _, kind, text in BLOCK.findall(page("docs/architecture.md")) if kind == "python")
+    (tmp_path / "corners.py").write_text(code, encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    pool.shut_down()
+    monkeypatch.setattr(selection, "METHODS", (importlib.import_module("corners").Corners(),))
     reading, blind = (
         stochinvest.parse(text) for text in (AUCTION, AUCTION.replace("price * own", "2 * offered"))
     )

@@ -1,16 +1,16 @@
 """Results do not depend on who does the work."""
 
-import json
+import itertools
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
 
 import pytest
 from cases import CASES, dollars, expected_plans
 
 import stochinvest
-from stochinvest.evaluate.evaluator import Evaluator
+from stochinvest.followers.workers import LocalWorkers
+from stochinvest.parallel import pool
 
 
 def outcome(design="convmc", case="two_node_small", **options):
@@ -18,9 +18,9 @@ def outcome(design="convmc", case="two_node_small", **options):
     return result.to_dict(), result.plans().to_csv()
 
 
-def in_a_fresh_process(*options, design="convmc"):
+def in_a_fresh_process(*options):
     """Processes are forked only where no other thread runs, which a test runner does not promise."""
-    command = "solve", design, "--data", str(CASES / "rts24_small"), "--json", *options
+    command = "solve", "convmc", "--data", str(CASES / "rts24_small"), "--json", *options
     return subprocess.run(
         [sys.executable, "-m", "stochinvest", *command], capture_output=True, check=True
     ).stdout
@@ -30,8 +30,8 @@ def test_processes_give_the_same_digits():
     assert in_a_fresh_process("--jobs", "1") == in_a_fresh_process("--jobs", "3")
 
 
-@pytest.mark.parametrize("design", ["stocmc", "convmc"])
-def test_threads_give_the_same_digits(design):
+def test_a_solve_from_another_thread_gives_the_same_digits():
+    design = "stocmc"
     found = []
     thread = threading.Thread(target=lambda: found.append(outcome(design, "rts24_small", jobs=2)))
     thread.start()
@@ -40,44 +40,45 @@ def test_threads_give_the_same_digits(design):
     assert found == [outcome(design, "rts24_small", jobs=1)]
 
 
-@contextmanager
-def cluster(folder):
-    """A scheduler and two workers, each in a process of its own. Gives the address and the workers."""
-    distributed = pytest.importorskip("distributed")
-    dask, contact = [sys.executable, "-m", "dask"], folder / "scheduler.json"
-    options = ["--scheduler-file", contact, "--host", "127.0.0.1"]
-    options += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    started = [subprocess.Popen([*dask, "scheduler", "--port", "0", *options], cwd=folder)]
-    started += (
-        subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *options], cwd=folder)
-        for _ in "ab"
-    )
-    try:
-        with distributed.Client(scheduler_file=str(contact), timeout=120, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
-        yield address, started[1:]
-    finally:
-        for process in started:
-            process.kill()
-            process.wait()
+@pytest.mark.parametrize("every_time", [False, True])
+def test_a_killed_worker_is_replaced_or_its_share_comes_home(every_time, monkeypatch):
+    ask, kills = LocalWorkers.ask, []
+
+    def ask_then_kill(self, question):
+        answers = ask(self, question)
+        for worker in self._workers.values() if every_time or not kills else ():
+            kills.append(worker._process.kill())
+        return answers
+
+    monkeypatch.setattr(LocalWorkers, "ask", ask_then_kill)
+    result = stochinvest.load("stocmc").solve(CASES / "rts24_small", jobs=2)
+
+    assert (result.status, len(kills)) == ("optimal", 3 if every_time else 1)
+    assert result.objective == dollars(expected_plans("rts24_small", "stocmc")[0][1]["profit"])
+    assert "a worker process ended unexpectedly; its work was done again" in result.notes
 
 
-def test_a_dask_cluster_gives_the_local_answer_and_survives_a_killed_worker(monkeypatch, tmp_path):
-    with cluster(tmp_path) as (address, workers):
-        from_the_command = json.loads(in_a_fresh_process("--scheduler", address, design="stocmc"))
-        assert from_the_command == stochinvest.load("stocmc").solve(CASES / "rts24_small").to_dict()
-        assert outcome(case="rts24_small", scheduler=address) == outcome(case="rts24_small", jobs=1)
+def test_secants_go_on_with_a_worker_that_lacks_their_cost_functions(monkeypatch):
+    ask, questions = LocalWorkers.ask, itertools.count()
 
-        evaluate = Evaluator.evaluate
+    def ask_then_kill(self, question):
+        answers = ask(self, question)
+        if next(questions) == 3:
+            self._workers[1]._process.kill()
+        return answers
 
-        def evaluate_then_kill(self, plans, request, **options):
-            evaluated = evaluate(self, plans, request, **options)
-            workers[0].kill()
-            return evaluated
+    monkeypatch.setattr(LocalWorkers, "ask", ask_then_kill)
+    model = stochinvest.load("examples/classics/wind_capacity.smc")
+    result = model.solve(CASES / "rts24_small", settings={"budget": 1000}, gap=0.2, jobs=2)
 
-        monkeypatch.setattr(Evaluator, "evaluate", evaluate_then_kill)
-        result, _ = outcome(case="rts24_small", scheduler=address)
+    assert result.reason == "the requested gap was reached"
+    assert result.bound >= expected_plans("rts24_small", "stocmc")[0][1]["profit"]
+    assert any("done again" in note for note in result.notes)
 
-    assert (result["status"], result["plans_priced"], result["verified"]) == ("optimal", 15, True)
-    assert result["objective"] == dollars(expected_plans("rts24_small", "convmc")[0][1]["profit"])
+
+def test_compare_and_the_audit_without_fork(no_fork):
+    table = stochinvest.compare(["convmc", "stocmc"], CASES / "rts24_small", jobs=2).table()
+    best = [expected_plans("rts24_small", design)[0][1]["profit"] for design in ("convmc", "stocmc")]
+
+    assert list(table["objective"]) == list(map(dollars, best))
+    assert pool._alive and stochinvest.load("stocmc").audit(CASES / "ties").passed

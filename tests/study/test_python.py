@@ -1,15 +1,16 @@
 """`stochinvest.compare`, and the example notebook. In the auction, profit is 3 × (price − cost)."""
 
-import ast
-import json
 import shutil
 from pathlib import Path
 
+import nbclient
+import nbformat
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from cases import CASES, expected_plans
+from classics.problems import CLASSICS
 
 import stochinvest
 from stochinvest.core.bundle import EXAMPLES
@@ -94,18 +95,19 @@ def test_models_of_one_name_need_labels(auction):
         stochinvest.compare([stochinvest.parse(auction), stochinvest.parse(auction)], DATA)
 
 
-def test_the_example_notebook(drawn):
-    """As a kernel runs it: each cell's last expression is shown, as HTML if it can be."""
+def test_the_example_notebook_in_a_jupyter_kernel(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     # A folder of the same name stands in for the shipped case. It is smaller, and its profits are known.
     shutil.copytree(CASES / "two_node_small", "examples/two_node")
-    names, shown = {}, []
-    for cell in json.loads((EXAMPLES / "compare.ipynb").read_bytes())["cells"]:
-        if cell["cell_type"] == "code":
-            *statements, last = ast.parse("".join(cell["source"])).body
-            exec(compile(ast.Module(statements, []), "cell", "exec"), names)
-            value = eval(compile(ast.Expression(last.value), "cell", "eval"), names)
-            shown.append(getattr(value, "_repr_html_", value.__repr__)())
+    notebook = nbformat.read(EXAMPLES / "compare.ipynb", as_version=4)
+    nbclient.NotebookClient(notebook, timeout=300, kernel_name="python3").execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    shown = [
+        output.data.get("text/html", output.data["text/plain"]) for output in outputs if "data" in output
+    ]
 
+    assert [output for output in outputs if output.get("name") == "stderr"] == []
+    assert f"{CLASSICS['storage_siting'].optimum:,.2f}"[:-1] in shown[-1]
     convmc, stocmc = (
         f"{expected_plans('two_node_small', name)[0][1]['profit']:,.0f}" for name in ("convmc", "stocmc")
     )

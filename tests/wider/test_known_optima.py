@@ -11,7 +11,7 @@ import pytest
 
 import stochinvest
 from stochinvest.core.elements import by_element
-from stochinvest.methods.registry import METHODS
+from stochinvest.methods.registry import METHODS, STEPS
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "wider"
 with (FOLDER / "expected.csv").open() as file:
@@ -41,7 +41,7 @@ def test_auto(name):
 @pytest.mark.parametrize("name", [*ONE_OF_EACH_KIND, "moore_bard_1990"])
 def test_each_method_refuses_with_a_reason_or_is_right(name):
     accepted = []
-    for method in METHODS:
+    for method in (*METHODS, *STEPS):
         try:
             result = load(name).solve(method=method.name, time_limit=30, jobs=1)
         except stochinvest.InputError as refusal:

@@ -22,7 +22,7 @@ from stochinvest.audit.checks.bench import Bench, Sample
 from stochinvest.audit.checks.duals import DualChecks
 from stochinvest.audit.checks.findings import TOLERANCE, Finding, Usage, element
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Solution, SolverFailure
+from stochinvest.backends.interface import EXACTLY, Solution, SolverFailure
 from stochinvest.core import tolerances
 from stochinvest.ground.polynomials import Layout
 from stochinvest.numeric.arrays import Bools, Floats, Ints
@@ -159,7 +159,7 @@ class LinearChecks:
         )
 
     def _least_demanding(self, part: Program, columns: Ints, *, any_that_fits: bool) -> Solution:
-        best = solve_program(part)
+        best = solve_program(part, EXACTLY)
         if best.point is None:
             return best
         first = self._bench.columns.size
@@ -228,7 +228,7 @@ class LinearChecks:
 
 def _least_shares(part: Program, is_share: Bools, is_excess: Bools) -> Solution:
     for cost in (is_share + _EXCESS_COST * is_excess, 1.0 * is_excess):
-        answer = solve_program(replace(part, objective=linear_rows(cost[None]), sign=1))
+        answer = solve_program(replace(part, objective=linear_rows(cost[None]), sign=1), EXACTLY)
         if answer.point is None or not (answer.point[is_excess] > TOLERANCE).any():
             break
     return answer

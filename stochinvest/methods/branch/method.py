@@ -22,7 +22,7 @@ from stochinvest.methods.problem import Problem
 from stochinvest.numeric.splitting import loose_parts
 
 # The local search gets this share of the time that the proof has had beyond the first seconds.
-_LOCAL_SHARE, _PROOF_ALONE = 0.5, 0.5
+_LOCAL_SHARE, _PROOF_ALONE = 0.3, 0.5
 
 
 class OnKktConditions(Method):
