@@ -15,9 +15,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from instances import catalogue
+from instances import catalogue, classics
 
 import stochinvest
+from stochinvest.methods import selection
 from stochinvest.methods.registry import METHODS, STEPS
 from stochinvest.parallel import pool
 
@@ -61,11 +62,32 @@ def row(instance, jobs):
     return regret, taken, line + (f"  {best} {seconds:.1f} s, regret {regret:.1f}" if best else "")
 
 
+def behind_a_spinner():
+    """On one core, with a method first in the list that spins for ever and asks for nothing."""
+    sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+    from scripted import Scripted
+
+    selection.METHODS, misses = (Scripted("spinner", "spin"), *METHODS), 0
+    for classic in classics():
+        taken, result = timed(stochinvest.load(classic.model), classic, jobs=1, time_limit=LIMIT)
+        is_right = result.status in STRENGTH and math.isclose(result.objective, classic.optimum, rel_tol=1e-6)
+        print(
+            f"{classic.name:30}{result.status:24}{taken:6.1f} s{'' if is_right else '  MISSED'}", flush=True
+        )
+        misses += not is_right
+    return int(misses > 0)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", help="parts of the instances' names; by default all")
     parser.add_argument("--jobs", type=int, nargs="+", default=[1, 2])
+    parser.add_argument(
+        "--spinner", action="store_true", help="instead, try the classics behind a stuck method"
+    )
     asked, rows = parser.parse_args(), []
+    if asked.spinner:
+        return behind_a_spinner()
     stochinvest.load("quantity_bid").solve()  # Loads the libraries.
     with tempfile.TemporaryDirectory() as folder:
         chosen = [i for i in catalogue(Path(folder)) if any(part in i.name for part in asked.names or [""])]

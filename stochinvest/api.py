@@ -78,10 +78,10 @@ class Model:
     ) -> Result:
         """The leader's best decision, checked against the model as written. Look at the result's `status`.
 
-        `fix` prices a plan: `{"build[w1,n1]": 1}`, or the `variables` of a result. `rank_plans` also finds
-        the worst case of every plan priced. `progress` shows a status line if standard error is a terminal.
-        `start` is a first plan, written like `fix`. With `prove`, a proof under estimated big-Ms is not
-        enough.
+        `fix` evaluates a plan: `{"build[w1,n1]": 1}`, or the `variables` of a result. `rank_plans` also finds
+        the worst case of every plan evaluated. `progress` shows a status line if standard error is a
+        terminal. `start` is a first plan, written like `fix`. With `prove`, a proof under estimated big-Ms is
+        not enough.
         """
         from stochinvest.core.progress import status_line
         from stochinvest.solve.driver import Options, solve_case

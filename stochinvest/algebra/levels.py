@@ -16,7 +16,7 @@ def is_quadratic(level: Level) -> bool:
     return any(level_degree(term) > 1 for goal in goals for term in let_terms(goal.value))
 
 
-def has_whole(level: Level) -> bool:
+def has_integers(level: Level) -> bool:
     return any(variable.is_discrete for variable in level.variables)
 
 
@@ -26,7 +26,7 @@ def is_switched(level: Level) -> bool:
 
 
 def is_plain(level: Level) -> bool:
-    return not (level.players or has_whole(level) or is_quadratic(level) or is_switched(level))
+    return not (level.players or has_integers(level) or is_quadratic(level) or is_switched(level))
 
 
 def needs_kkt(model: Model) -> bool:
@@ -37,4 +37,4 @@ def needs_kkt(model: Model) -> bool:
 def problem_class(level: Level) -> str:
     if level.players:
         return "game"
-    return "MI" * has_whole(level) + ("QP" if is_quadratic(level) else "LP")
+    return "MI" * has_integers(level) + ("QP" if is_quadratic(level) else "LP")

@@ -9,7 +9,7 @@ from stochinvest.algebra.model import Constraint, Declaration, Level, Model, Pla
 from stochinvest.audit.equations import Equations, expressions_of
 from stochinvest.reformulate.derivation import LevelStep
 from stochinvest.typeset.documents import blocks as d
-from stochinvest.typeset.documents.blocks import Block, Code, Math, Paragraph, Section, Table, Text
+from stochinvest.typeset.documents.blocks import Block, Code, Math, Paragraph, Section, Text, TextTable
 from stochinvest.typeset.maths.boxes import Token
 
 _CLASSES = {
@@ -166,7 +166,7 @@ def _dual_variables(step: LevelStep, equations: Equations) -> Iterator[Block]:
         )
         for row in step.lp.rows
     )
-    yield Table(("Dual", "Sign", "Name", "Of constraint"), rows)
+    yield TextTable(("Dual", "Sign", "Name", "Of constraint"), rows)
 
 
 def _dual_constraints(step: LevelStep, equations: Equations) -> Iterator[Block]:

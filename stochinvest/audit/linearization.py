@@ -12,7 +12,7 @@ from stochinvest.audit.equations import Equations, expressions_of
 from stochinvest.audit.levels import changed_rows, say, sign_of, symbols_of
 from stochinvest.audit.stages import Stages
 from stochinvest.reformulate.derivation import BigM, Derivation, Origin, ProductStep
-from stochinvest.typeset.documents.blocks import Block, Code, Math, Section, Table, Verdict
+from stochinvest.typeset.documents.blocks import Block, Code, Math, Section, TextTable, Verdict
 from stochinvest.typeset.maths.boxes import related
 
 
@@ -78,7 +78,7 @@ def big_m_section(final: Derivation, equations: Equations) -> Section | None:
             " statement. An estimated one is a guess from the scale of the data: if it is too small, "
             "it can cut off the best plan without any sign of it.",
         ),
-        Table(("Bound", "Name", "Origin", "Rests on"), rows),
+        TextTable(("Bound", "Name", "Origin", "Rests on"), rows),
         say("Their values are"),
         *(equations.definition(big_m.param) for big_m in final.big_ms),
     ]
@@ -161,7 +161,7 @@ def _signs_and_definitions(final: Derivation, equations: Equations) -> Iterator[
             (("binary",) if binary else sign_of(members[0]), symbols_of(members, equations))
             for (binary, _), members in sorted(groups.items())
         )
-        yield Table(("Range", "Variables"), rows)
+        yield TextTable(("Range", "Variables"), rows)
     read = (result.objective.value.body, *expressions_of((*result.variables, *result.constraints)))
     yield from equations.definitions(read, again=True)
 

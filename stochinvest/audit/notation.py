@@ -9,7 +9,7 @@ from stochinvest.algebra.model import Column, Declaration, Inline, Let, Listed, 
 from stochinvest.algebra.text import number_text
 from stochinvest.audit.equations import Equations
 from stochinvest.reformulate.derivation import Derivation
-from stochinvest.typeset.documents.blocks import Block, Code, Math, Paragraph, Section, Table, Text
+from stochinvest.typeset.documents.blocks import Block, Code, Math, Paragraph, Section, Text, TextTable
 from stochinvest.typeset.maths.boxes import Token, related
 from stochinvest.typeset.maths.symbols import parse_symbol
 
@@ -43,7 +43,7 @@ def notation(derivation: Derivation, equations: Equations) -> Section:
         if not any(row[2][0] for row in rows):
             header, rows = (*header[:2], last), tuple((*row[:2], row[3]) for row in rows)
         if rows:
-            blocks.append(Section((title,), (Table(header, rows),)))
+            blocks.append(Section((title,), (TextTable(header, rows),)))
     return Section(("Notation",), tuple(blocks))
 
 

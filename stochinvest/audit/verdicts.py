@@ -9,7 +9,16 @@ from stochinvest.audit.checks.findings import TOLERANCE, Checks, Finding, Size, 
 from stochinvest.audit.equations import Equations
 from stochinvest.audit.levels import say, series
 from stochinvest.audit.linearization import bound_of, origin_of
-from stochinvest.typeset.documents.blocks import Block, Code, Paragraph, Section, Table, Text, Verdict, prose
+from stochinvest.typeset.documents.blocks import (
+    Block,
+    Code,
+    Paragraph,
+    Section,
+    Text,
+    TextTable,
+    Verdict,
+    prose,
+)
 
 _NARROWED = (
     " The model is large. So at each plan one block of the single-level model was solved as derived, and the"
@@ -38,21 +47,23 @@ def checks_section(checks: Checks, equations: Equations) -> Section:
             f"text, and what was derived was held against them, to a relative error of {TOLERANCE:g}."
             + (_NARROWED if checks.narrowed else "")
         )
-        results = Table(("Check", "Result", "Detail"), tuple(map(_result, checks.findings)))
+        results = TextTable(("Check", "Result", "Detail"), tuple(map(_result, checks.findings)))
         plans = tuple(
             ((str(number),), prose(plan), prose(f"no: {why_not}" if why_not else "yes"))
             for number, (plan, why_not) in enumerate(checks.plans, 1)
         )
         blocks.append(Section(("Results",), (intro, results)))
         if plans:
-            blocks.append(Section(("Sample plans",), (Table(("Plan", "Non-zero decisions", "Used"), plans),)))
+            blocks.append(
+                Section(("Sample plans",), (TextTable(("Plan", "Non-zero decisions", "Used"), plans),))
+            )
     if checks.usages:
         intro = say(
             "Each row is the member of a big-M that came closest to binding. Where duals are not unique, "
             "small ones that give the leader its best outcome are taken. Other plans may need more."
         )
         rows = tuple(_usage(usage, equations) for usage in checks.usages)
-        table = Table(("Bound", "Name", "Origin", "Big-M", "Largest seen", "Result"), rows)
+        table = TextTable(("Bound", "Name", "Origin", "Big-M", "Largest seen", "Result"), rows)
         blocks.append(Section(("Big-Ms and the largest values seen",), (intro, table)))
     blocks.append(Section(("Sizes and coefficient ranges",), (_sizes(checks.sizes),)))
     return Section(("Checks",), tuple(blocks))
@@ -77,7 +88,7 @@ def _usage(usage: Usage, equations: Equations) -> tuple[Text, ...]:
     return *head, (_figure(usage.value),), (_figure(round(usage.seen, 9)),), (result,)
 
 
-def _sizes(sizes: tuple[Size, ...]) -> Table:
+def _sizes(sizes: tuple[Size, ...]) -> TextTable:
     def cells(size: Size) -> Iterator[str]:
         yield from (f"{count:,}" for count in (size.rows, size.columns, size.discrete, size.entries))
         yield from (" to ".join(map(_figure, ends)) if ends else "none" for ends in size.ranges)
@@ -92,7 +103,7 @@ def _sizes(sizes: tuple[Size, ...]) -> Table:
         "Limits",
     )
     rows = tuple(tuple((cell,) for cell in row) for row in zip(labels, *map(cells, sizes), strict=True))
-    return Table(("", *(size.name for size in sizes)), rows)
+    return TextTable(("", *(size.name for size in sizes)), rows)
 
 
 def _figure(value: float) -> str:
@@ -115,7 +126,7 @@ def comparison_section(comparison: Comparison) -> Section:
     blocks: list[Block] = [comparison_summary(comparison)]
     if comparison.differences:
         rows = tuple(((found.place or "",), prose(found.message)) for found in comparison.differences)
-        blocks.append(Table(("Where", "Difference"), rows))
+        blocks.append(TextTable(("Where", "Difference"), rows))
         if not comparison.had_data:
             blocks.append(
                 say(
@@ -136,5 +147,5 @@ def comparison_section(comparison: Comparison) -> Section:
         blocks.append(say("It leaves out ", *series(map(Code, names)), ", which were taken to be empty."))
     if comparison.correspondence:
         pairs = tuple(((Code(theirs),), (Code(ours),)) for theirs, ours in comparison.correspondence)
-        blocks.append(Table(("Written by hand", "Taken to be"), pairs))
+        blocks.append(TextTable(("Written by hand", "Taken to be"), pairs))
     return Section(("The dual written by hand",), tuple(blocks))

@@ -24,7 +24,7 @@ _MOST_COLUMNS, _MOST_BASES, _MOST_CORNERS = 60, 20_000, 300
 
 
 def solve_by_corners(program: Program) -> Solution | None:
-    """For a program in units. None if it lacks that form, or both sides have too many corners."""
+    """For a scaled program. None if it lacks that form, or both sides have too many corners."""
     for held in _sides(program):
         if (corners := _corners(program, held)) is not None:
             return _best_corner(program, held, *corners)
@@ -65,24 +65,24 @@ def _corners(program: Program, held: Bools) -> tuple[Floats, Floats] | None:
     below, above = np.column_stack([matrix, -lower]), np.column_stack([-matrix, upper])
     is_equality = lower == upper
     space = _null_space(below[is_equality])
-    limits = np.vstack(
+    bounds = np.vstack(
         [
             below[np.isfinite(lower) & ~is_equality],
             above[np.isfinite(upper) & ~is_equality],
             np.eye(1, side.width + 1, side.width),
         ]
     )
-    limits = limits / np.abs(limits).max(axis=1, keepdims=True) @ space
-    lines = _null_space(limits)
+    bounds = bounds / np.abs(bounds).max(axis=1, keepdims=True) @ space
+    lines = _null_space(bounds)
     pointed = _null_space(lines.T)
-    limits, size = limits @ pointed, pointed.shape[1]
-    if not size or math.comb(len(limits), size - 1) > _MOST_BASES:
+    bounds, size = bounds @ pointed, pointed.shape[1]
+    if not size or math.comb(len(bounds), size - 1) > _MOST_BASES:
         return None
-    bases = np.array(list(itertools.combinations(range(len(limits)), size - 1)), dtype=int)
-    _, singular, turned = np.linalg.svd(np.pad(limits[bases], ((0, 0), (0, 1), (0, 0))))
+    bases = np.array(list(itertools.combinations(range(len(bounds)), size - 1)), dtype=int)
+    _, singular, turned = np.linalg.svd(np.pad(bounds[bases], ((0, 0), (0, 1), (0, 0))))
     edges = turned[(singular[:, :-1] > tolerances.TIGHT).all(axis=1), -1]
     edges = np.vstack([edges, -edges])
-    edges = edges[(edges @ limits.T >= -tolerances.ROUNDING).all(axis=1)] @ pointed.T
+    edges = edges[(edges @ bounds.T >= -tolerances.ROUNDING).all(axis=1)] @ pointed.T
     found = np.vstack([edges, lines.T, -lines.T]) @ space.T
     found = np.where(np.abs(found) < tolerances.CANCELLED, 0, found)
     found = found[np.unique(found.astype(np.float32), axis=0, return_index=True)[1]]

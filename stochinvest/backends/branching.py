@@ -21,7 +21,7 @@ from stochinvest.backends.pseudocosts import Pseudocosts
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Bools, Floats, Ints
 from stochinvest.numeric.kkt import Complementary
-from stochinvest.numeric.scaling import needed_units
+from stochinvest.numeric.scaling import needed_scaling
 
 # A dive goes on while its node's bound is within this share of the gap from the best bound.
 _DIVE = 0.3
@@ -59,8 +59,8 @@ class BranchAndBound:
     def __init__(
         self, problem: Complementary, cutoff: Callable[[], float] = lambda: -math.inf, gap: float = 0.0
     ) -> None:
-        self._units = needed_units(problem.program)
-        self._problem = problem.in_units(self._units)
+        self._scaling = needed_scaling(problem.program)
+        self._problem = problem.scaled(self._scaling)
         self._lp = NodeLP(self._problem)
         self._binding_values = self._problem.binding_values
         self._integers = np.flatnonzero(problem.program.integer)
@@ -162,7 +162,7 @@ class BranchAndBound:
             return False
         if gain > self.best:
             self.best = gain
-            self.point = values[: self._problem.program.width] * self._units.columns
+            self.point = values[: self._problem.program.width] * self._scaling.columns
             self._update_cutoff()
         return gain == math.inf or bound <= max(self._cutoff, gain + self._lp.noise(values))
 
@@ -172,7 +172,7 @@ class BranchAndBound:
         return tuple(zip(held, at, at, strict=True))
 
     def _undecided(self, fixings: tuple[Fixing, ...]) -> Bools:
-        lower, upper = self._lp.limits(fixings)
+        lower, upper = self._lp.bounds(fixings)
         is_held, slacks = lower == upper, self._problem.slacks
         has_zero_slack = is_held[slacks] & (lower[slacks] == self._binding_values)
         has_zero_dual = is_held[self._problem.duals]
@@ -208,7 +208,7 @@ class BranchAndBound:
             column = self._integers[candidate - self._pair_count]
             value = node.integer_values[candidate - self._pair_count]
             # At its upper bound, a value that is already integer would otherwise leave one child the same.
-            below = math.floor(value) - (value == self._lp.limits(node.fixings)[1][column])
+            below = math.floor(value) - (value == self._lp.bounds(node.fixings)[1][column])
             return [[(column, -math.inf, below)], [(column, below + 1, math.inf)]]
         problem, value = self._problem, self._binding_values[candidate]
         zero_slack = [(int(problem.slacks[candidate]), value, value)]

@@ -90,8 +90,8 @@ class Condensed:
             self._sides, self._offset[self._width :] = sides, by.matrix @ by.variables_for(least)
         while self._entries < _MOST_ENTRIES:
             offset = self._offset[self._activities]
-            limits = (limit[self._activities] - offset for limit in (lower, upper))
-            if (solution := self._small.attempt(self._small_cost, *limits)) is None:
+            bounds = (bound[self._activities] - offset for bound in (lower, upper))
+            if (solution := self._small.attempt(self._small_cost, *bounds)) is None:
                 return None
             y = self._expanded(solution[0], least)
             values = by.matrix @ y
@@ -110,10 +110,10 @@ class Condensed:
                 return y, duals + by.duals_for(cost - by.transposed @ duals)
         return None
 
-    def _expanded(self, kept: Floats, limits: Floats) -> Floats:
+    def _expanded(self, kept: Floats, bounds: Floats) -> Floats:
         y = np.zeros(self._width)
         y[self._by.kept] = kept
-        return np.asarray(y + self._by.variables_for(limits - self._by.matrix @ y))
+        return np.asarray(y + self._by.variables_for(bounds - self._by.matrix @ y))
 
     def _load_near(self, values: Floats, least: Floats, most: Floats) -> None:
         """Rows that bind, are violated, or are close: a spare row costs less than solving again."""

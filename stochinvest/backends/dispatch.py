@@ -1,4 +1,4 @@
-"""Solving a program once: in good units, with the first back end that accepts it."""
+"""Solving a program once: well scaled, with the first back end that accepts it."""
 
 from __future__ import annotations
 
@@ -11,45 +11,51 @@ import numpy as np
 
 from stochinvest.backends.evidence import checked_ray
 from stochinvest.backends.highs import HIGHS
-from stochinvest.backends.interface import Effort, Solution, SolverFailure, Undecided
+from stochinvest.backends.interface import Solution, SolverFailure, SolverOptions, Undecided
 from stochinvest.backends.leaks import without_leaks
 from stochinvest.backends.scip import SCIP
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.blocks import block_labels, without_fixed
-from stochinvest.numeric.far_limits import VERY_FAR, without_far
+from stochinvest.numeric.far_bounds import VERY_FAR, without_far
 from stochinvest.numeric.program import Program
-from stochinvest.numeric.scaling import Units, needed_units
+from stochinvest.numeric.scaling import Scaling, needed_scaling
 
 BACKENDS = (HIGHS, SCIP)
 
 # Linear blocks are solved together up to about this many columns, since each call costs a millisecond.
 _COLUMNS_AT_ONCE = 1000
+# Past this many columns, SCIP takes minutes over a program that HiGHS could not decide.
+_MOST_FOR_SCIP = 2000
 
 
 def solve_program(
-    program: Program, effort: Effort | None = None, choose_units: Callable[[Program], Units] = needed_units
+    program: Program,
+    options: SolverOptions | None = None,
+    choose_scaling: Callable[[Program], Scaling] = needed_scaling,
 ) -> Solution:
-    effort = effort or Effort()
+    options = options or SolverOptions()
     # A part's bounds are not the whole program's, so they are not shown.
-    unwatched = replace(effort, start=None, watch=None)
-    solution = _solve_in_units(program, effort, choose_units)
-    return without_leaks(program, solution, lambda part: _solve_in_units(part, unwatched, choose_units))
+    unwatched = replace(options, start=None, watch=None)
+    solution = _solve_scaled(program, options, choose_scaling)
+    return without_leaks(program, solution, lambda part: _solve_scaled(part, unwatched, choose_scaling))
 
 
-def _solve_in_units(program: Program, effort: Effort, choose_units: Callable[[Program], Units]) -> Solution:
+def _solve_scaled(
+    program: Program, options: SolverOptions, choose_scaling: Callable[[Program], Scaling]
+) -> Solution:
     if (program.lower > program.upper).any() or (reduced := without_fixed(program)) is None:
         return Solution("infeasible")
     if not reduced.program.width:
         value = float(reduced.program.objective.constant[0])
         return Solution("optimal", reduced.fixed_values, value, value)
-    units = choose_units(reduced.program)
+    scaling = choose_scaling(reduced.program)
     scaled, watch = (
-        units.applied_to(
-            reduced.program.with_whole_rows_rounded() if program.integer.any() else reduced.program
+        scaling.applied_to(
+            reduced.program.with_integer_rows_rounded() if program.integer.any() else reduced.program
         ),
-        effort.watch,
+        options.watch,
     )
 
     def as_written(solution: Solution) -> Solution:
@@ -57,53 +63,55 @@ def _solve_in_units(program: Program, effort: Effort, choose_units: Callable[[Pr
             return solution
         point = np.where(np.abs(solution.point) < tolerances.ROUNDING, 0, solution.point)
         point = np.where(scaled.integer, np.round(point), np.clip(point, scaled.lower, scaled.upper))
-        return replace(solution, point=reduced.expanded(point * units.columns) + 0.0)
+        return replace(solution, point=reduced.expanded(point * scaling.columns) + 0.0)
 
-    if effort.start is not None:
-        effort = replace(effort, start=effort.start[reduced.columns] / units.columns)
+    if options.start is not None:
+        options = replace(options, start=options.start[reduced.columns] / scaling.columns)
     if watch:
-        effort = replace(effort, watch=lambda solution: watch(as_written(solution)))
-    return as_written(_solve_near_first(scaled, effort))
+        options = replace(options, watch=lambda solution: watch(as_written(solution)))
+    return as_written(_solve_near_first(scaled, options))
 
 
-def _solve_near_first(program: Program, effort: Effort) -> Solution:
-    """Far limits are left out of a linear program until they turn out to matter."""
-    lower, upper = program.limits()
+def _solve_near_first(program: Program, options: SolverOptions) -> Solution:
+    """Far bounds are left out of a linear program until they turn out to matter."""
+    lower, upper = program.bounds()
     near_lower, near_upper = without_far(lower, upper, VERY_FAR)
     if program.is_linear and ((near_lower != lower) | (near_upper != upper)).any():
         with suppress(SolverFailure):
-            found = _solve_with_evidence(program.with_limits(near_lower, near_upper), effort)
+            found = _solve_with_evidence(program.with_bounds(near_lower, near_upper), options)
             if found.point is None:
                 return found
             values = np.append(found.point, program.rows.linear @ found.point)
             breaks = ((values < lower) & (near_lower < lower)) | ((values > upper) & (near_upper > upper))
             if found.state != "unbounded" and not breaks.any():
                 return found
-    return _solve_with_evidence(program, effort)
+    return _solve_with_evidence(program, options)
 
 
-def _solve_with_evidence(program: Program, effort: Effort) -> Solution:
+def _solve_with_evidence(program: Program, options: SolverOptions) -> Solution:
     """Where the evidence for "infeasible" or "unbounded" fails, the program is solved in another way."""
-    if effort.is_second_opinion:
-        return _second_opinion(program, effort)
+    if options.is_second_opinion:
+        return _second_opinion(program, options)
     backend = next(backend for backend in BACKENDS if backend.accepts(program))
     try:
-        solution = backend.solve(program, effort)
+        solution = backend.solve(program, options)
     except Undecided:
-        return _second_opinion(program, effort)
+        if program.width > _MOST_FOR_SCIP:
+            raise
+        return _second_opinion(program, options)
     if solution is None:
         # "Infeasible or unbounded": without an objective it can only be the first.
-        solution = backend.solve(program.with_cost(), replace(effort, start=None, watch=None))
+        solution = backend.solve(program.with_cost(), replace(options, start=None, watch=None))
         if solution and solution.state == "stopped":
             return Solution("stopped")
         if solution and solution.point is not None:
-            return _unbounded_from(solution.point, program) or _second_opinion(program, effort)
+            return _unbounded_from(solution.point, program) or _second_opinion(program, options)
     if solution and solution.state != "infeasible":
         return solution
     relaxed = program.only_rows(np.flatnonzero(program.rows.are_linear))
-    if Simplex(relaxed.rows.linear).solve(np.zeros(program.width), *relaxed.limits()) == "infeasible":
+    if Simplex(relaxed.rows.linear).solve(np.zeros(program.width), *relaxed.bounds()) == "infeasible":
         return Solution("infeasible")
-    return _second_opinion(program, effort)
+    return _second_opinion(program, options)
 
 
 def _unbounded_from(point: Floats, program: Program) -> Solution | None:
@@ -112,21 +120,21 @@ def _unbounded_from(point: Floats, program: Program) -> Solution | None:
         return Solution("unbounded", point)
     cost = program.sign * program.objective.linear.toarray()[0]
     # A MILP with a solution is unbounded if its relaxation is (Meyer, 1974).
-    if (ray := checked_ray(program.rows.linear, cost, *program.limits())) is None:
+    if (ray := checked_ray(program.rows.linear, cost, *program.bounds())) is None:
         return None
     steps = np.abs(ray[program.integer])
     ray = ray / steps[steps > 0].min(initial=1)
-    is_whole = np.allclose(
+    is_integer = np.allclose(
         ray[program.integer], np.round(ray[program.integer]), rtol=tolerances.ROUNDING, atol=0
     )
-    return Solution("unbounded", point + ray * is_whole)
+    return Solution("unbounded", point + ray * is_integer)
 
 
-def _second_opinion(program: Program, effort: Effort) -> Solution:
-    effort = replace(effort, start=None, seed=effort.seed + 1, is_second_opinion=True)
-    if solution := SCIP.solve(program, effort):
+def _second_opinion(program: Program, options: SolverOptions) -> Solution:
+    options = replace(options, start=None, seed=options.seed + 1, is_second_opinion=True)
+    if solution := SCIP.solve(program, options):
         return solution
-    solution = SCIP.solve(program.with_cost(), replace(effort, watch=None)) or Solution("infeasible")
+    solution = SCIP.solve(program.with_cost(), replace(options, watch=None)) or Solution("infeasible")
     if solution.state != "optimal" or solution.point is None:
         return Solution(solution.state)
     if solution := _unbounded_from(solution.point, program):

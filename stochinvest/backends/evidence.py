@@ -15,7 +15,7 @@ from stochinvest.numeric.scaling import cost_scale
 
 
 def has_certificate(solver: Any, matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool:
-    """Whether an LP that HiGHS has just called infeasible is proven so, by crossed limits or its ray."""
+    """Whether an LP that HiGHS has just called infeasible is proven so, by crossed bounds or its ray."""
     if (lower - upper > tolerances.ROUNDING * np.abs(lower)).any():
         return True
     if not matrix.nnz:
@@ -34,7 +34,7 @@ def has_point(solver: Any, matrix: sp.csr_array, lower: Floats, upper: Floats) -
 
 
 def checked_ray(matrix: sp.csr_array, cost: Floats, lower: Floats, upper: Floats) -> Floats | None:
-    """A direction in which the cost falls for ever. It is the best that the limits allow within a box."""
+    """A direction in which the cost falls for ever. It is the best that the bounds allow within a box."""
     height, width = matrix.shape
     box = np.append(np.ones(width), np.full(height, np.inf))
     least, most = np.where(np.isfinite(lower), 0, -box), np.where(np.isfinite(upper), 0, box)

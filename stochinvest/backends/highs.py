@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.backends.interface import Backend, Effort, Feature, Solution, SolverFailure, Undecided
+from stochinvest.backends.interface import Backend, Feature, Solution, SolverFailure, SolverOptions, Undecided
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.program import Program
@@ -22,7 +22,7 @@ OK = highspy.HighsStatus.kOk
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _SUSPECT = (Status.kInfeasible, Status.kUnknown, Status.kSolveError, Status.kNotset)
 _STOPPED = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)
-_LEAN = {
+_WITHOUT_HEURISTICS = {
     **{
         f"mip_heuristic_run_{name}": False
         for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
@@ -96,8 +96,8 @@ def configure(highs: highspy.Highs, options: Mapping[str, float | str | bool]) -
         highs.setOptionValue(name, value)
 
 
-def change_limits(highs: highspy.Highs, old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> None:
-    """From one pair of lower and upper limits on `[columns; rows]` to another."""
+def change_bounds(highs: highspy.Highs, old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> None:
+    """From one pair of lower and upper bounds on `[columns; rows]` to another."""
     (lower, upper), width = new, highs.getNumCol()
     changed = ((lower != old[0]) | (upper != old[1])).nonzero()[0]
     first_row = changed.searchsorted(width)
@@ -108,15 +108,17 @@ def change_limits(highs: highspy.Highs, old: tuple[Floats, Floats], new: tuple[F
         highs.changeRowsBounds(len(rows), rows - width, lower[rows], upper[rows])
 
 
-def _solve(program: Program, effort: Effort) -> Solution | None:
+def _solve(program: Program, options: SolverOptions) -> Solution | None:
     cost = program.objective.linear.toarray()[0]
     scale = program.sign * cost_scale(cost)
-    solver = load(program.rows.linear, scale * cost, *program.limits(), program.integer, **_options(effort))
+    solver = load(
+        program.rows.linear, scale * cost, *program.bounds(), program.integer, **_in_highs_terms(options)
+    )
     solver.changeObjectiveOffset(scale * float(program.objective.constant[0]))
-    if effort.start is not None:
-        solver.setSolution(program.width, np.arange(program.width), effort.start)
+    if options.start is not None:
+        solver.setSolution(program.width, np.arange(program.width), options.start)
     if program.integer.any():
-        _subscribe(solver, effort, scale)
+        _subscribe(solver, options, scale)
     solver.run()
     if solver.getModelStatus() in _SUSPECT:
         # Presolve is where most false verdicts on badly scaled models come from.
@@ -138,33 +140,33 @@ def _solve(program: Program, effort: Effort) -> Solution | None:
     return Solution("stopped", point, value, bound) if has_point else Solution("stopped", bound=bound)
 
 
-def _options(effort: Effort) -> dict[str, Any]:
-    options: dict[str, Any] = {
+def _in_highs_terms(options: SolverOptions) -> dict[str, Any]:
+    chosen: dict[str, Any] = {
         "mip_abs_gap": tolerances.TIGHT,
-        "mip_rel_gap": max(effort.gap, tolerances.PRUNE),
-        "time_limit": effort.deadline.remaining,
-        "random_seed": effort.seed,
+        "mip_rel_gap": max(options.gap, tolerances.PRUNE),
+        "time_limit": options.deadline.remaining,
+        "random_seed": options.seed,
     }
-    if effort.is_lean:
-        options |= _LEAN
-    if effort.nodes is not None:
-        options["mip_max_nodes"] = effort.nodes
-    if effort.tolerance:
-        options |= {f"{kind}_feasibility_tolerance": effort.tolerance for kind in ("mip", "primal", "dual")}
-    return options
+    if options.skips_heuristics:
+        chosen |= _WITHOUT_HEURISTICS
+    if options.nodes is not None:
+        chosen["mip_max_nodes"] = options.nodes
+    if options.tolerance:
+        chosen |= dict.fromkeys(TIGHT, options.tolerance)
+    return chosen
 
 
-def _subscribe(solver: highspy.Highs, effort: Effort, scale: float) -> None:
+def _subscribe(solver: highspy.Highs, options: SolverOptions, scale: float) -> None:
     def standing(event: Any, point: Floats | None = None) -> Solution:
         data = event.data_out
         return Solution("stopped", point, data.mip_primal_bound / scale, data.mip_dual_bound / scale)
 
     def poll(event: Any) -> None:
-        if (effort.watch and effort.watch(standing(event))) or effort.deadline.expired:
+        if (options.watch and options.watch(standing(event))) or options.deadline.expired:
             event.interrupt()
 
     solver.cbMipInterrupt.subscribe(poll)
-    if watch := effort.watch:
+    if watch := options.watch:
         solver.cbMipImprovingSolution.subscribe(
             lambda event: watch(standing(event, np.array(event.data_out.mip_solution)))
         )

@@ -55,13 +55,14 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolverOptions:
     """How hard to try.
 
     `start` is a solution to begin from, and `tolerance` the feasibility to ask for. `watch` is shown how
     things stand now and then, with each better point once, and stops the solver by returning True. Another
-    `seed` sends the solver another way. `is_lean` leaves out what seldom repays itself on a small MILP of
-    big-Ms. `is_second_opinion` says that a solve has been made, and that this one is to go another way.
+    `seed` sends the solver another way. `skips_heuristics` leaves out what seldom repays itself on a small
+    MILP of big-Ms. `is_second_opinion` says that a solve has been made, and that this one is to go another
+    way.
     """
 
     gap: float = 0.0
@@ -71,21 +72,21 @@ class Effort:
     tolerance: float | None = None
     nodes: int | None = None
     seed: int = 0
-    is_lean: bool = False
+    skips_heuristics: bool = False
     is_second_opinion: bool = False
 
 
 # For an answer that is reported as it is.
-EXACTLY = Effort(tolerance=tolerances.TIGHT)
+EXACTLY = SolverOptions(tolerance=tolerances.TIGHT)
 
 
 @dataclass(frozen=True)
 class Backend:
-    """`solve` gets a program in good units. It returns None for "infeasible or unbounded"."""
+    """`solve` gets a well-scaled program. It returns None for "infeasible or unbounded"."""
 
     name: str
     features: Feature
-    solve: Callable[[Program, Effort], Solution | None]
+    solve: Callable[[Program, SolverOptions], Solution | None]
 
     def accepts(self, program: Program) -> bool:
         return Feature.of(program) in self.features

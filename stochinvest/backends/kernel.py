@@ -170,12 +170,12 @@ def _has_cache() -> bool:
 
 def _private_temporary_folder() -> Path:
     """numba runs what it finds in its cache, so nobody else may be able to write there."""
-    user = 0 if sys.platform == "win32" else os.getuid()
-    folder = Path(tempfile.gettempdir(), f"stochinvest-kernel-{user}")
+    if sys.platform == "win32":  # Each user has a temporary folder there.
+        return Path(tempfile.gettempdir(), "stochinvest-kernel")
+    folder = Path(tempfile.gettempdir(), f"stochinvest-kernel-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
     found = folder.lstat()
-    is_shared = sys.platform != "win32" and (found.st_uid != user or found.st_mode & 0o022)
-    if is_shared or not stat.S_ISDIR(found.st_mode):
+    if found.st_uid != os.getuid() or found.st_mode & 0o022 or not stat.S_ISDIR(found.st_mode):
         raise PermissionError(folder)
     return folder
 

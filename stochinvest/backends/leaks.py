@@ -1,4 +1,4 @@
-"""Switches that leak. To a solver `on = 1e-10` is whole, and `x <= 1e12 * on` then lets 100 through.
+"""Switches that leak. To a solver `on = 1e-10` is an integer, and `x <= 1e12 * on` then lets 100 through.
 
 Where the rounded solution breaks such a row, the program is split on that switch, and each half is solved
 with the switch as a number.
@@ -15,7 +15,7 @@ import numpy as np
 from stochinvest.backends.interface import Solution
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats
-from stochinvest.numeric.far_limits import VERY_FAR
+from stochinvest.numeric.far_bounds import VERY_FAR
 from stochinvest.numeric.program import Program
 
 _MOST_SPLITS = 32
@@ -44,7 +44,7 @@ def without_leaks(program: Program, solution: Solution, solve: Callable[[Program
 
 
 def _leaking_switch(program: Program, point: Floats) -> int | None:
-    """A whole column with a very far coefficient in a row that the point breaks."""
+    """An integer column with a very far coefficient in a row that the point breaks."""
     is_open = program.integer & ~program.is_fixed
     if not is_open.any():
         return None

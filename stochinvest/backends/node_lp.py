@@ -11,10 +11,10 @@ import numpy as np
 from stochinvest.backends.simplex import Simplex
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats
-from stochinvest.numeric.far_limits import VERY_FAR, without_far
+from stochinvest.numeric.far_bounds import VERY_FAR, without_far
 from stochinvest.numeric.kkt import Complementary
 
-# An activity of `[columns; rows]`, and further limits on it.
+# An activity of `[columns; rows]`, and further bounds on it.
 Fixing = tuple[int, float, float]
 
 # How far along a ray to look for the pairs that it breaks, relative to a feasible point.
@@ -27,13 +27,13 @@ class NodeLP:
         self._matrix = program.rows.linear
         self._cost = program.sign * program.objective.linear.toarray()[0]
         self._constant_gain = -program.sign * float(program.objective.constant[0])
-        self._root = problem.limits()
+        self._root = problem.bounds()
         near = without_far(*self._root, VERY_FAR)
         self._near = None if all(map(np.array_equal, near, self._root)) else near
         self._lp = Simplex(self._matrix)
         self._loaded_basis: Any = None
 
-    def limits(self, fixings: Sequence[Fixing]) -> tuple[Floats, Floats]:
+    def bounds(self, fixings: Sequence[Fixing]) -> tuple[Floats, Floats]:
         lower, upper = self._root[0].copy(), self._root[1].copy()
         if fixings:
             at, least, most = zip(*fixings, strict=True)
@@ -50,14 +50,14 @@ class NodeLP:
 
     def solve(self, fixings: Sequence[Fixing], basis: Any, cutoff: float) -> tuple[float, Floats | None]:
         """A bound and, if that beats `cutoff`, all activities' values. An infinite one has a far point."""
-        lower, upper = self.limits(fixings)
+        lower, upper = self.bounds(fixings)
         if (lower > upper).any():
             return -math.inf, None
         if basis is not self._loaded_basis:
             self._lp.start_from(basis)
         self._loaded_basis = None
         if self._near:
-            # Far limits are left out until they turn out to matter, so that no variable rests on one.
+            # Far bounds are left out until they turn out to matter, so that no variable rests on one.
             is_far = (np.array([lower, upper]) == self._root) & np.isinf(self._near)
             near = np.where(is_far, self._near, [lower, upper])
             gain, values = self._solve_within(near[0], near[1], cutoff)

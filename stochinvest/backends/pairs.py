@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stochinvest.backends.dispatch import solve_in_blocks, solve_program
-from stochinvest.backends.interface import Effort, Solution, SolverFailure
+from stochinvest.backends.interface import Solution, SolverFailure, SolverOptions
 from stochinvest.backends.products import solve_exactly
 from stochinvest.core import tolerances
 from stochinvest.core.deadline import Deadline
@@ -19,9 +19,9 @@ _FLOORS, _GROWTH = 4, 100.0
 def piece(program: Program, point: Floats) -> Program:
     """The part of the program that has the point's pattern: its integers, and the zero side of each pair."""
     zeros = np.take_along_axis(program.pairs, np.abs(point[program.pairs]).argmin(axis=1)[:, None], 1).ravel()
-    whole = np.flatnonzero(program.integer)
+    integer = np.flatnonzero(program.integer)
     return program.with_fixed(
-        np.append(whole, zeros), np.append(point[whole], np.zeros(len(zeros)))
+        np.append(integer, zeros), np.append(point[integer], np.zeros(len(zeros)))
     ).relaxed()
 
 
@@ -35,8 +35,8 @@ def _solve_block(program: Program, deadline: Deadline) -> Solution:
     """SCIP is unreliable where a relaxation is unbounded, so it may only improve as far as a floor."""
     if not len(program.pairs):
         return solve_exactly(program, deadline)
-    effort, sign = Effort(deadline=deadline, tolerance=tolerances.NONLINEAR), program.sign
-    found, floor = solve_program(program.with_cost(), effort), None
+    options, sign = SolverOptions(deadline=deadline, tolerance=tolerances.NONLINEAR), program.sign
+    found, floor = solve_program(program.with_cost(), options), None
     for _ in range(_FLOORS + 1):
         if found.state != "optimal" or found.point is None:
             if found.state != "stopped" and floor is not None:
@@ -55,7 +55,7 @@ def _solve_block(program: Program, deadline: Deadline) -> Solution:
             return exact
         size = float(program.objective.magnitudes(np.maximum(np.abs(exact.point), 1))[0])
         floor = exact.value - sign * _GROWTH * size
-        found = solve_program(with_floor(program, floor, 1.0), effort)
+        found = solve_program(with_floor(program, floor, 1.0), options)
     raise SolverFailure("SCIP could not settle which of a level's limits bind")
 
 

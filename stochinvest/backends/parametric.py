@@ -1,4 +1,4 @@
-"""Tiny LPs whose limits move with the plan, in the form that the compiled kernel works on.
+"""Tiny LPs whose bounds move with the plan, in the form that the compiled kernel works on.
 
 What moves is given as multiples of *features*: numbers that a `Sheet` holds for each plan. A block reads some
 features, and adds to others the sums of its variables that are *observed*.
@@ -27,7 +27,7 @@ Places = NDArray[np.uint32]
 
 
 class Terms(NamedTuple):
-    """Each is `slope × feature`, and is for an activity's lower limit (side 0), its upper one, or both."""
+    """Each is `slope × feature`, and is for an activity's lower bound (side 0), its upper one, or both."""
 
     activities: Places
     sides: Places
@@ -44,7 +44,7 @@ class Terms(NamedTuple):
 class Block(NamedTuple):
     """`start[j, i]` is the effect of non-basic activity `j` on basic activity `i`. The observed come first.
 
-    `moves` are added to `limits`. `weights` on the duals give the payoffs, each from its `weight_starts`.
+    `moves` are added to `bounds`. `weights` on the duals give the payoffs, each from its `weight_starts`.
     `ties` has each activity's largest dual that counts as 0.
     """
 
@@ -52,13 +52,13 @@ class Block(NamedTuple):
     start_by_row: Floats
     cost: Floats
     ties: Floats
-    limits: Floats
+    bounds: Floats
     moves: Terms
     weights: Terms
     weight_starts: Ints
     observed: Places
     observed_offsets: Floats
-    observed_units: Floats
+    observed_scales: Floats
 
 
 class Sheet(NamedTuple):
@@ -89,7 +89,7 @@ class Tableau(NamedTuple):
     values: Floats
     ties: Floats
     base: Floats
-    limits: Floats
+    bounds: Floats
     cone: Floats
     weights: Floats
     slopes: Floats
@@ -125,14 +125,14 @@ class Margins(NamedTuple):
 
 @dataclass(frozen=True)
 class ParametricLP:
-    """Minimize `cost · y` with `limits + moves` on `[y; matrix y]`, all in good units.
+    """Minimize `cost · y` with `bounds + moves` on `[y; matrix y]`, all well scaled.
 
     `payoffs` says whose each of the `weights` is, in order. Row `i` of `forms` goes to feature `observed[i]`.
     """
 
     matrix: Floats
     cost: Floats
-    limits: Floats
+    bounds: Floats
     moves: Terms
     weights: Terms
     payoffs: Ints
@@ -140,43 +140,43 @@ class ParametricLP:
     observed: Ints
 
     def with_rows_as_bounds(self) -> ParametricLP:
-        """An unpriced row with one limit and one positive entry becomes a bound, if its variable lacks it."""
-        width, moves, is_limited = self.matrix.shape[1], self.moves, np.isfinite(self.limits)
-        is_plain = (is_limited.sum(axis=1) == 1) & (
-            np.bincount(moves.activities, minlength=len(is_limited)) < 2
+        """A row with one side, one positive entry and no dual that is read becomes its variable's bound."""
+        width, moves, is_bounded = self.matrix.shape[1], self.moves, np.isfinite(self.bounds)
+        is_plain = (is_bounded.sum(axis=1) == 1) & (
+            np.bincount(moves.activities, minlength=len(is_bounded)) < 2
         )
         is_plain[self.weights.activities] = False
         is_plain = is_plain[width:] & (np.count_nonzero(self.matrix, axis=1) == 1)
         rows, columns = np.nonzero((self.matrix > 0) & is_plain[:, None])
-        sides = is_limited[width + rows, 1].astype(np.int64)
-        chosen = np.flatnonzero(~is_limited[columns, sides])
+        sides = is_bounded[width + rows, 1].astype(np.int64)
+        chosen = np.flatnonzero(~is_bounded[columns, sides])
         chosen = chosen[np.unique(columns[chosen], return_index=True)[1]]
         rows, columns, sides = rows[chosen], columns[chosen], sides[chosen]
-        limits, homes, factors = self.limits.copy(), np.arange(len(is_limited)), np.ones(len(is_limited))
+        bounds, homes, factors = self.bounds.copy(), np.arange(len(is_bounded)), np.ones(len(is_bounded))
         homes[width + rows], factors[width + rows] = columns, 1 / self.matrix[rows, columns]
-        limits[columns, sides], limits[width + rows] = (
-            limits[width + rows, sides] * factors[width + rows],
+        bounds[columns, sides], bounds[width + rows] = (
+            bounds[width + rows, sides] * factors[width + rows],
             (-np.inf, np.inf),
         )
         is_moved = homes[moves.activities] != moves.activities
         moves = moves._replace(
-            sides=np.where(is_moved, is_limited[moves.activities, 1], moves.sides),
+            sides=np.where(is_moved, is_bounded[moves.activities, 1], moves.sides),
             slopes=moves.slopes * factors[moves.activities],
         )
-        return replace(self, limits=limits, moves=moves.renumbered(homes))
+        return replace(self, bounds=bounds, moves=moves.renumbered(homes))
 
     def block(self, payoff_count: int) -> Block:
         """Free variables are pivoted out, and activities that are constant become offsets."""
-        width, limits = self.matrix.shape[1], self.limits
-        is_constant = limits[:, 0] == limits[:, 1]
+        width, bounds = self.matrix.shape[1], self.bounds
+        is_constant = bounds[:, 0] == bounds[:, 1]
         is_constant[self.moves.activities] = is_constant[self.weights.activities] = False
-        kinds = np.where(is_constant, _CONSTANT, np.where(np.isinf(limits).all(axis=1), _FREE, _LIMITED))
-        units = np.abs(self.forms).max(axis=1, initial=0)
-        rows = np.vstack([self.matrix, self.forms / units[:, None]])
+        kinds = np.where(is_constant, _CONSTANT, np.where(np.isinf(bounds).all(axis=1), _FREE, _BOUNDED))
+        scales = np.abs(self.forms).max(axis=1, initial=0)
+        rows = np.vstack([self.matrix, self.forms / scales[:, None]])
         basis = _first_basis(rows.tobytes(), rows.shape, kinds.astype(np.int8).tobytes())
-        offsets = limits[basis.constants, 0] @ basis.by_constants
+        offsets = bounds[basis.constants, 0] @ basis.by_constants
         count = len(basis.start)
-        kept = np.vstack([limits, np.tile([-np.inf, np.inf], (len(units) + 1, 1)), [0, 0]])[basis.order]
+        kept = np.vstack([bounds, np.tile([-np.inf, np.inf], (len(scales) + 1, 1)), [0, 0]])[basis.order]
         kept[count:] -= offsets[:, None]
         numbers = np.zeros(width + len(rows) + 2, dtype=np.int64)
         numbers[basis.order] = np.arange(len(basis.order))
@@ -194,12 +194,12 @@ class ParametricLP:
             self.weights.renumbered(numbers),
             np.searchsorted(self.payoffs, np.arange(payoff_count + 1)),
             self.observed.astype(np.uint32),
-            offsets[: len(units)].copy(),
-            units,
+            offsets[: len(scales)].copy(),
+            scales,
         )
 
 
-_FREE, _LIMITED, _CONSTANT = range(3)
+_FREE, _BOUNDED, _CONSTANT = range(3)
 
 
 @dataclass(frozen=True)
@@ -223,7 +223,7 @@ def _first_basis(entries: bytes, shape: tuple[int, int], activity_kinds: bytes) 
     kinds, width = np.frombuffer(activity_kinds, dtype=np.int8), shape[1]
     table = np.vstack([np.eye(width), np.frombuffer(entries).reshape(shape)])
     terms, nonbasic = np.abs(table), np.arange(width)
-    for kind in (_CONSTANT, _LIMITED):
+    for kind in (_CONSTANT, _BOUNDED):
         rows = width + np.flatnonzero(kinds[width:] == kind)
         while (sizes := np.abs(table[rows]) * (kinds[nonbasic] == _FREE)).max(initial=0) > tolerances.PIVOT:
             place, column = np.unravel_index(sizes.argmax(), sizes.shape)
@@ -234,8 +234,8 @@ def _first_basis(entries: bytes, shape: tuple[int, int], activity_kinds: bytes) 
             table -= change
             table *= np.abs(table) > tolerances.ROUNDING * terms
             table[:, column], terms[:, column], nonbasic[column] = effect, np.abs(effect), row
-    limited = np.setdiff1d(np.flatnonzero(kinds != _FREE), nonbasic)
-    basic = np.concatenate([np.arange(len(kinds), len(table)), limited])
+    bounded = np.setdiff1d(np.flatnonzero(kinds != _FREE), nonbasic)
+    basic = np.concatenate([np.arange(len(kinds), len(table)), bounded])
     moving, constant = np.flatnonzero(kinds[nonbasic] != _CONSTANT), kinds[nonbasic] == _CONSTANT
     # Two more activities serve as filling: a basic one with no limits, and a non-basic one held at 0.
     basic = np.append(basic, np.full(-len(basic) % _LINE, len(table)))

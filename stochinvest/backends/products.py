@@ -16,7 +16,7 @@ from stochinvest.core import tolerances
 from stochinvest.core.deadline import Deadline
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.program import Program
-from stochinvest.numeric.scaling import needed_units
+from stochinvest.numeric.scaling import needed_scaling
 
 _FIRST_LOOK = 200
 
@@ -30,16 +30,16 @@ def solve_exactly(program: Program, deadline: Deadline) -> Solution:
 
 def _solve_linear(program: Program) -> Solution:
     """HiGHS's LP solver is the more careful one, so it goes first, and checks what its MILP solver finds."""
-    whole = np.flatnonzero(program.integer & ~program.is_fixed)
+    integer = np.flatnonzero(program.integer & ~program.is_fixed)
     relaxed = solve_program(program.relaxed(), EXACTLY)
-    if not len(whole) or relaxed.state == "infeasible":
+    if not len(integer) or relaxed.state == "infeasible":
         return relaxed
-    if relaxed.state == "optimal" and relaxed.point is not None and not (relaxed.point[whole] % 1).any():
+    if relaxed.state == "optimal" and relaxed.point is not None and not (relaxed.point[integer] % 1).any():
         return relaxed
     found = solve_program(program, EXACTLY)
     if found.state != "optimal" or found.point is None:
         return found
-    checked = solve_program(program.with_fixed(whole, found.point[whole]).relaxed(), EXACTLY)
+    checked = solve_program(program.with_fixed(integer, found.point[integer]).relaxed(), EXACTLY)
     lead = program.sign * (found.value - checked.value)
     if (
         checked.state == "unbounded"
@@ -52,15 +52,15 @@ def _solve_linear(program: Program) -> Solution:
 def _solve_block(program: Program, deadline: Deadline) -> Solution:
     if program.is_linear:
         return _solve_linear(program)
-    units = needed_units(program)
-    scaled = units.applied_to(program)
+    scaling = needed_scaling(program)
+    scaled = scaling.applied_to(program)
     solution = solve_by_corners(scaled) or _solve_products(scaled, deadline)
     if solution.point is None:
         return solution
     if solution.state == "optimal" and (exact := stationary_near(scaled, solution.point)) is not None:
         solution = replace(solution, point=exact, value=float(scaled.objective(exact)[0]))
     assert solution.point is not None
-    return replace(solution, point=solution.point * units.columns)
+    return replace(solution, point=solution.point * scaling.columns)
 
 
 def _solve_products(program: Program, deadline: Deadline) -> Solution:
@@ -90,7 +90,7 @@ def _with_tight_bounds(program: Program, columns: Ints) -> tuple[Program, list[F
     Also the points at which they reach those bounds.
     """
     linear = program.only_rows(np.flatnonzero(program.rows.are_linear))
-    least, most = linear.limits()
+    least, most = linear.bounds()
     lp, bounds = Simplex(linear.rows.linear), {1: program.lower.copy(), -1: program.upper.copy()}
     corners: dict[bytes, Floats] = {}
     for side, column in itertools.product(bounds, columns):

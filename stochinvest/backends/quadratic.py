@@ -1,6 +1,6 @@
 """Convex QPs, to the last digit: minimize `c·y + ½ y·Q y` with `lower <= [y; A y] <= upper`.
 
-PIQP (Schwan and others, 2023) is an interior-point solver, so it only comes near the limits that bind.
+PIQP (Schwan and others, 2023) is an interior-point solver, so it only comes near the bounds that bind.
 That tells which they are. With those held, the KKT conditions are linear equations, which are solved by
 iterative refinement, as in OSQP's polishing (Stellato and others, 2020).
 """
@@ -19,18 +19,18 @@ from stochinvest.backends import highs
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.program import Program
-from stochinvest.numeric.scaling import cost_scale, needed_units
+from stochinvest.numeric.scaling import cost_scale, needed_scaling
 
 _PATTERNS, _REFINEMENTS = 12, 30
 # What makes degenerate equations solvable. Refinement takes it out again.
 _REGULARIZATION = 1e-8
-# An estimate that breaks a limit by more than this share tells nothing of which limits bind.
+# An estimate that breaks a bound by more than this share tells nothing of which bounds bind.
 _ROUGHLY = 1e-4
 
 
 @dataclass(frozen=True)
 class QuadraticProgram:
-    """Duals are one for each activity, positive at a lower limit and negative at an upper one."""
+    """Duals are one for each activity, positive at a lower bound and negative at an upper one."""
 
     matrix: sp.csr_array
     curvature: sp.csr_array
@@ -46,7 +46,7 @@ class QuadraticProgram:
         """Points that meet the KKT conditions, each from a harder try. There is none without an optimum."""
         for estimate in (self.estimate, partial(self.estimate, is_careful=True), self.estimate_by_highs):
             y, duals = estimate()
-            if np.isfinite(np.append(y, duals)).all() and not self.broken_limits(y, _ROUGHLY).any():
+            if np.isfinite(np.append(y, duals)).all() and not self.broken_bounds(y, _ROUGHLY).any():
                 values = self.activities @ y
                 sides = (-duals > self.upper - values).astype(np.int64) - (duals > values - self.lower)
                 found = self.polished(y, duals, sides)
@@ -86,12 +86,12 @@ class QuadraticProgram:
         return np.array(found.col_value), np.append(found.col_dual, found.row_dual)
 
     def polished(self, start: Floats, guess: Floats, sides: Ints) -> Floats | None:
-        """A limit that is broken joins those held, and one whose dual has the wrong sign leaves them."""
+        """A bound that is broken joins those held, and one whose dual has the wrong sign leaves them."""
         is_fixed = self.lower == self.upper
         sides = np.where(is_fixed, -1, sides)
         for _ in range(_PATTERNS):
-            y, duals, is_solved = self.on_limits(sides, start, guess)
-            broken = self.broken_limits(y) * (sides == 0)
+            y, duals, is_solved = self.on_bounds(sides, start, guess)
+            broken = self.broken_bounds(y) * (sides == 0)
             wrong = (sides * duals > tolerances.DUAL_FEASIBILITY) & ~is_fixed
             if not (broken.any() or wrong.any()):
                 return y if is_solved else None
@@ -99,21 +99,21 @@ class QuadraticProgram:
             sides = sides * ~wrong if is_overheld else sides + broken
         return None
 
-    def broken_limits(self, y: Floats, tolerance: float = tolerances.ROUNDING) -> Ints:
-        """For each activity, -1 if it is below its limits, 1 if above, and else 0."""
+    def broken_bounds(self, y: Floats, tolerance: float = tolerances.ROUNDING) -> Ints:
+        """For each activity, -1 if it is below its bounds, 1 if above, and else 0."""
         values = self.activities @ y
         allowed = tolerance * (1 + abs(self.activities) @ np.abs(y))
         return np.asarray((values > self.upper + allowed).astype(np.int64) - (values < self.lower - allowed))
 
-    def on_limits(self, sides: Ints, y: Floats, duals: Floats) -> tuple[Floats, Floats, bool]:
-        """The stationary point nearest to `y` and `duals` with each activity at the limit on its side, if
+    def on_bounds(self, sides: Ints, y: Floats, duals: Floats) -> tuple[Floats, Floats, bool]:
+        """The stationary point nearest to `y` and `duals` with each activity at the bound on its side, if
         that is not 0. Also whether there is one."""
         from scipy.sparse.linalg import splu
 
-        width, limits = len(y), np.where(sides < 0, self.lower, self.upper)
+        width, bounds = len(y), np.where(sides < 0, self.lower, self.upper)
         free, rows = np.flatnonzero(sides[:width] == 0), np.flatnonzero(sides[width:])
-        y, prices = np.where(sides[:width], limits[:width], y), duals[width + rows]
-        held, targets = self.matrix[rows], limits[width + rows]
+        y, prices = np.where(sides[:width], bounds[:width], y), duals[width + rows]
+        held, targets = self.matrix[rows], bounds[width + rows]
         least = np.abs(self.curvature.data).min(initial=np.inf)
         damping = np.repeat([min(_REGULARIZATION, least / 1000), -_REGULARIZATION], [len(free), len(rows)])
         part = held[:, free]
@@ -159,16 +159,16 @@ def stationary_near(program: Program, point: Floats) -> Floats | None:
 
     A quadratic is flat at its optimum, so a value that is right to 1e-8 leaves the point open to 1e-4.
     """
-    whole = np.flatnonzero(program.integer)
-    program = program.with_fixed(whole, point[whole])
+    integer = np.flatnonzero(program.integer)
+    program = program.with_fixed(integer, point[integer])
     if program.rows.products or [part.degree for part in program.objective.products] != [2]:
         return None
-    units = needed_units(program)
-    scaled, start = units.applied_to(program), point / units.columns
+    scaling = needed_scaling(program)
+    scaled, start = scaling.applied_to(program), point / scaling.columns
     (squares,), cost = scaled.objective.products, scaled.objective.linear.toarray()[0]
     scale = program.sign * cost_scale(np.append(cost, squares.coefficients))
     half = sp.csr_array((scale * squares.coefficients, tuple(squares.columns.T)), shape=(len(point),) * 2)
-    lower, upper = scaled.limits()
+    lower, upper = scaled.bounds()
     problem = QuadraticProgram(scaled.rows.linear, sp.csr_array(half + half.T), scale * cost, lower, upper)
     values = problem.activities @ start
     near = tolerances.VERIFIED * (1 + np.abs(values))
@@ -176,4 +176,6 @@ def stationary_near(program: Program, point: Floats) -> Floats | None:
     if (found := problem.polished(start, np.zeros(len(values)), sides)) is None:
         return None
     loss = program.sign * (scaled.objective(found) - scaled.objective(start))
-    return found * units.columns if loss <= tolerances.VERIFIED * scaled.objective.magnitudes(start) else None
+    return (
+        found * scaling.columns if loss <= tolerances.VERIFIED * scaled.objective.magnitudes(start) else None
+    )

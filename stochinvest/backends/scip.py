@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.backends.interface import EXACTLY, Backend, Effort, Feature, Solution, SolverFailure
+from stochinvest.backends.interface import EXACTLY, Backend, Feature, Solution, SolverFailure, SolverOptions
 from stochinvest.core import tolerances
 from stochinvest.numeric.arrays import Floats
 from stochinvest.numeric.builder import Builder
-from stochinvest.numeric.far_limits import VERY_FAR
+from stochinvest.numeric.far_bounds import VERY_FAR
 from stochinvest.numeric.polynomials import Polynomials
 from stochinvest.numeric.program import Program
 from stochinvest.numeric.scaling import cost_scale
@@ -37,19 +37,19 @@ def finds_infeasible(matrix: sp.csr_array, lower: Floats, upper: Floats) -> bool
     return found is None or found.state == "infeasible"
 
 
-def _solve(program: Program, effort: Effort) -> Solution | None:
+def _solve(program: Program, options: SolverOptions) -> Solution | None:
     try:
-        return _attempt(program, effort, careful=False)
+        return _attempt(program, options, careful=False)
     except SolverFailure:
-        return _attempt(program, replace(effort, tolerance=None), careful=True)
+        return _attempt(program, replace(options, tolerance=None), careful=True)
 
 
-def _attempt(program: Program, effort: Effort, *, careful: bool) -> Solution | None:
+def _attempt(program: Program, options: SolverOptions, *, careful: bool) -> Solution | None:
     scale = program.sign * cost_scale(
         np.concatenate([p.coefficients for p in program.objective.parts() if p.degree])
     )
     scip, columns = _load(program, scale)
-    _configure(scip, effort, program, careful=careful)
+    _configure(scip, options, program, careful=careful)
 
     def standing(*, with_point: bool) -> Solution:
         bound = math.nan if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound() / scale
@@ -60,7 +60,7 @@ def _attempt(program: Program, effort: Effort, *, careful: bool) -> Solution | N
             "stopped", np.array([best[c] for c in columns]), scip.getSolObjVal(best) / scale, bound
         )
 
-    _subscribe(scip, effort, standing)
+    _subscribe(scip, options, standing)
     try:
         _optimize(scip)
     except Exception as problem:  # PySCIPOpt raises nothing more specific.
@@ -83,8 +83,8 @@ def _load(program: Program, scale: float) -> tuple[Any, list[Any]]:
     scip = pyscipopt.Model()
     scip.hideOutput()
     columns = [
-        scip.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if whole else "C")
-        for low, high, whole in zip(program.lower, program.upper, program.integer, strict=True)
+        scip.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if integer else "C")
+        for low, high, integer in zip(program.lower, program.upper, program.integer, strict=True)
     ]
     for row, low, high in zip(
         _expressions(program.rows, columns), program.row_lower, program.row_upper, strict=True
@@ -103,45 +103,45 @@ def _load(program: Program, scale: float) -> tuple[Any, list[Any]]:
     return scip, columns
 
 
-def _configure(scip: Any, effort: Effort, program: Program, *, careful: bool) -> None:
+def _configure(scip: Any, options: SolverOptions, program: Program, *, careful: bool) -> None:
     import pyscipopt
 
-    has_products, limits = bool(program.products), np.abs(program.limits())
-    has_far_limit = bool(len(program.pairs) and limits[np.isfinite(limits)].max(initial=0) > VERY_FAR)
-    if effort.is_second_opinion:
+    has_products, bounds = bool(program.products), np.abs(program.bounds())
+    has_far_bound = bool(len(program.pairs) and bounds[np.isfinite(bounds)].max(initial=0) > VERY_FAR)
+    if options.is_second_opinion:
         # Another order sends it another way. Turning presolve off as well crashes it on some nonlinear
         # programs.
-        scip.setParams({"randomization/permutevars": True, "randomization/permutationseed": effort.seed + 1})
+        scip.setParams({"randomization/permutevars": True, "randomization/permutationseed": options.seed + 1})
     if careful:
         scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.NUMERICS)
     scip.setParams(
         {
             # Products are met only to the feasibility tolerance, so a smaller gap may never close.
-            "limits/gap": max(effort.gap, 2 * tolerances.NONLINEAR if has_products else tolerances.PRUNE),
-            "limits/nodes": -1 if effort.nodes is None else effort.nodes,
-            "limits/time": min(effort.deadline.remaining, _NO_TIME_LIMIT),
+            "limits/gap": max(options.gap, 2 * tolerances.NONLINEAR if has_products else tolerances.PRUNE),
+            "limits/nodes": -1 if options.nodes is None else options.nodes,
+            "limits/time": min(options.deadline.remaining, _NO_TIME_LIMIT),
             "misc/catchctrlc": False,
-            "randomization/randomseedshift": effort.seed,
+            "randomization/randomseedshift": options.seed,
             "constraints/nonlinear/tightenlpfeastol": False,
             # Writing a bounded factor as a difference of unbounded columns would lose its product's bounds.
-            "presolving/donotmultaggr": has_products or has_far_limit,
-            # A quantity written as a far limit less its slack would lose its digits.
-            "presolving/donotaggr": has_far_limit,
+            "presolving/donotmultaggr": has_products or has_far_bound,
+            # A quantity written as a far bound less its slack would lose its digits.
+            "presolving/donotaggr": has_far_bound,
         }
     )
-    if effort.tolerance:
+    if options.tolerance:
         scip.setParam(
-            "numerics/feastol", max(effort.tolerance, 0 if program.is_linear else tolerances.NONLINEAR)
+            "numerics/feastol", max(options.tolerance, 0 if program.is_linear else tolerances.NONLINEAR)
         )
 
 
-def _subscribe(scip: Any, effort: Effort, standing: Callable[..., Solution]) -> None:
+def _subscribe(scip: Any, options: SolverOptions, standing: Callable[..., Solution]) -> None:
     """Python sees Ctrl-C only while it runs, so SCIP calls back after every LP."""
     from pyscipopt import SCIP_EVENTTYPE as Event
 
     def poll(model: Any, event: Any) -> None:
         is_better = event.getType() == Event.BESTSOLFOUND
-        if (effort.watch and effort.watch(standing(with_point=is_better))) or effort.deadline.expired:
+        if (options.watch and options.watch(standing(with_point=is_better))) or options.deadline.expired:
             model.interruptSolve()
 
     scip.attachEventHandlerCallback(poll, [Event.BESTSOLFOUND, Event.LPSOLVED, Event.NODESOLVED])
@@ -178,8 +178,8 @@ def no_native_errors() -> Iterator[None]:
         os.close(saved)
 
 
-def _finite(limit: float) -> float | None:
-    return float(limit) if math.isfinite(limit) else None
+def _finite(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None
 
 
 def _expressions(rows: Polynomials, columns: list[Any]) -> list[Any]:

@@ -156,7 +156,7 @@ class Simplex:
         if self._scale * cutoff != self._cutoff:
             self._cutoff = self._scale * cutoff
             self._highs.setOptionValue("objective_bound", self._cutoff)
-        highs.change_limits(self._highs, (self._lower, self._upper), (lower, upper))
+        highs.change_bounds(self._highs, (self._lower, self._upper), (lower, upper))
         self._cost, self._lower, self._upper = cost, lower, upper
         self._highs.run()
 
@@ -201,16 +201,16 @@ class Simplex:
         raise SolverFailure("HiGHS could neither solve an LP nor prove that it has no optimum")
 
     def _proven_state(self) -> State | None:
-        status, limits = self._highs.getModelStatus(), (self._lower, self._upper)
+        status, bounds = self._highs.getModelStatus(), (self._lower, self._upper)
         if status == Status.kOptimal:
             return "optimal"
         if status == Status.kObjectiveBound and self._cutoff < math.inf:
             return "cut off"
-        if status == Status.kInfeasible and evidence.has_certificate(self._highs, self._matrix, *limits):
+        if status == Status.kInfeasible and evidence.has_certificate(self._highs, self._matrix, *bounds):
             return "infeasible"
-        if status != Status.kUnbounded or not evidence.has_point(self._highs, self._matrix, *limits):
+        if status != Status.kUnbounded or not evidence.has_point(self._highs, self._matrix, *bounds):
             return None
-        return None if evidence.checked_ray(self._matrix, self._cost, *limits) is None else "unbounded"
+        return None if evidence.checked_ray(self._matrix, self._cost, *bounds) is None else "unbounded"
 
     def follow(self, move: Floats, rows_at: Callable[[Floats], Floats]) -> Floats | None:
         """How the variables change if the non-basic activities change by `move`. `rows_at` gives `A y`."""

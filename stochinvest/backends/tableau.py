@@ -1,6 +1,6 @@
 """The kernel: a dense dual simplex (Lemke, 1954), compiled, that solves one tiny LP for many plans in a row.
 
-The LP is `minimize cost · z` with limits on the activities `[z; start' z]`. Only the limits move with the
+The LP is `minimize cost · z` with bounds on the activities `[z; start' z]`. Only the bounds move with the
 plan, so the last plan's basis stays dual feasible and a near plan takes few pivots. Each call begins from
 `start`, which bounds the tableau's drift. An answer counts only if its residuals against `start` are small.
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # Nothing is allocated in here, and counting references to the arrays would take longer than the pivots.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-# Where an activity waits that its dual pushes toward a limit that it does not have.
+# Where an activity waits that its dual pushes toward a bound that it does not have.
 _FAR = 1e7
 _OPTIMAL, _GAVE_UP = -1, -2
 # From the last basis, from the first, and once more for values that never passed through `_FAR`.
@@ -40,7 +40,7 @@ def _restart(block: Block, t: Tableau) -> None:
             t.entries[j, i] = block.start[j, i]
     for a in range(width + height):
         t.activities[a], t.positions[a], t.ties[a] = a, a, block.ties[a]
-        t.base[0, a], t.base[1, a] = block.limits[0, a], block.limits[1, a]
+        t.base[0, a], t.base[1, a] = block.bounds[0, a], block.bounds[1, a]
         for side in range(len(t.slopes)):
             t.slopes[side, a], t.features[side, a] = 0.0, 0
     for k, a in enumerate(block.moves.activities):
@@ -58,11 +58,11 @@ def _add_rows(matrix: Floats, multiples: Floats, total: Floats) -> None:
 
 
 @_compiled
-def _place(t: Tableau, limits: Floats, values: Floats) -> None:
-    """Put each non-basic activity at the limit that its dual calls for. Side 1 is the lower, 0 is neither."""
+def _place(t: Tableau, bounds: Floats, values: Floats) -> None:
+    """Put each non-basic activity at the bound that its dual calls for. Side 1 is the lower, 0 is neither."""
     width = len(t.duals)
     for j in range(width):
-        dual, side, lower, upper = t.duals[j], t.sides[j], limits[0, j], limits[1, j]
+        dual, side, lower, upper = t.duals[j], t.sides[j], bounds[0, j], bounds[1, j]
         finite = 1.0 if lower > -np.inf else -1.0 if upper < np.inf else 0.0
         side = -1.0 if (side < 0) & (upper < np.inf) else finite
         side = 1.0 if dual > t.ties[j] else -1.0 if dual < -t.ties[j] else side
@@ -87,14 +87,14 @@ def _most_violated(lower: Floats, upper: Floats, values: Floats, slack: float) -
 
 
 @_compiled
-def _entering(t: Tableau, limits: Floats, row: int, way: float, margins: Margins) -> int:
+def _entering(t: Tableau, bounds: Floats, row: int, way: float, margins: Margins) -> int:
     """Harris's (1973) ratio test: of the nearly least ratios, the one with the largest pivot."""
     longest, found, largest, count = np.inf, -1, 0.0, 0
     for j in range(len(t.duals)):
         entry = way * t.entries[j, row]
         t.column[j] = entry * t.sides[j] if t.sides[j] else abs(entry)
         t.candidates[count] = j
-        count += (t.column[j] > margins.direction) & (limits[0, j] < limits[1, j])
+        count += (t.column[j] > margins.direction) & (bounds[0, j] < bounds[1, j])
     for k in range(count):
         j = t.candidates[k]
         longest = min(longest, (max(t.duals[j] * t.sides[j], 0.0) + t.ties[j] / 4) / t.column[j])
@@ -136,18 +136,18 @@ def _pivot(t: Tableau, values: Floats, column: int, row: int, target: float) -> 
 
 @_compiled
 def _optimize(
-    block: Block, t: Tableau, limits: Floats, values: Floats, slack: float, margins: Margins
+    block: Block, t: Tableau, bounds: Floats, values: Floats, slack: float, margins: Margins
 ) -> int:
-    """`_OPTIMAL`, `_GAVE_UP`, or the row that no pivot can bring within its limits."""
+    """`_OPTIMAL`, `_GAVE_UP`, or the row that no pivot can bring within its bounds."""
     width = len(t.duals)
-    lower, upper, basic = limits[0][width:], limits[1][width:], values[width:]
-    _place(t, limits, values)
+    lower, upper, basic = bounds[0][width:], bounds[1][width:], values[width:]
+    _place(t, bounds, values)
     for pivots in range(4 * len(values) + 1):
         row = _most_violated(lower, upper, basic, slack)
         way = 1.0 if row >= 0 and basic[row] < lower[row] else -1.0
-        column = _entering(t, limits, row, way, margins) if row >= 0 else -1
+        column = _entering(t, bounds, row, way, margins) if row >= 0 else -1
         if column < 0:
-            return row if pivots == 0 or _duals_hold(block, t, limits) else _GAVE_UP
+            return row if pivots == 0 or _duals_hold(block, t, bounds) else _GAVE_UP
         _pivot(t, values, column, row, lower[row] if way > 0 else upper[row])
         t.sides[column] = way
     return _GAVE_UP
@@ -165,13 +165,13 @@ def _take_away(block: Block, t: Tableau, position: int, multiple: float) -> None
 
 
 @_compiled
-def _duals_hold(block: Block, t: Tableau, limits: Floats) -> bool:
+def _duals_hold(block: Block, t: Tableau, bounds: Floats) -> bool:
     """Whether the duals have the right signs, and add up to the costs."""
     holds = True
     for j in range(len(t.duals)):
         t.column[j] = block.cost[j]
         against = -t.duals[j] * t.sides[j] if t.sides[j] else abs(t.duals[j])
-        holds &= (against <= t.ties[j]) | (limits[0, j] >= limits[1, j])
+        holds &= (against <= t.ties[j]) | (bounds[0, j] >= bounds[1, j])
     for j in range(len(t.duals)):
         _take_away(block, t, j, t.duals[j])
     for j in range(len(t.duals)):
@@ -181,7 +181,7 @@ def _duals_hold(block: Block, t: Tableau, limits: Floats) -> bool:
 
 @_compiled
 def _values_hold(block: Block, t: Tableau, margins: Margins) -> bool:
-    """Whether the values meet the LP's own equations, and the non-basic ones are at real limits."""
+    """Whether the values meet the LP's own equations, and the non-basic ones are at real bounds."""
     holds, rows = True, t.positions[len(t.duals) :]
     for j in range(len(t.duals)):
         t.column[j] = t.values[t.positions[j]]
@@ -196,9 +196,9 @@ def _values_hold(block: Block, t: Tableau, margins: Margins) -> bool:
 
 @_compiled
 def _is_refuted(block: Block, t: Tableau, row: int, margins: Margins) -> bool:
-    """Whether this row of the tableau is a true equation that no values within the limits come near."""
+    """Whether this row of the tableau is a true equation that no values within the bounds come near."""
     width = len(t.duals)
-    least, most, terms = -t.limits[1, width + row], -t.limits[0, width + row], 1.0
+    least, most, terms = -t.bounds[1, width + row], -t.bounds[0, width + row], 1.0
     for j in range(width):
         t.column[j] = 0.0
     _take_away(block, t, width + row, -1.0)
@@ -206,7 +206,7 @@ def _is_refuted(block: Block, t: Tableau, row: int, margins: Margins) -> bool:
         entry = t.entries[j, row]
         if abs(entry) > margins.zero:
             _take_away(block, t, j, entry)
-            one, other = entry * t.limits[0, j], entry * t.limits[1, j]
+            one, other = entry * t.bounds[0, j], entry * t.bounds[1, j]
             least, most = least + min(one, other), most + max(one, other)
             terms += abs(entry) * (1 + margins.binding * abs(t.values[j]))
     holds: bool = max(least, -most) > margins.broken * terms
@@ -216,14 +216,14 @@ def _is_refuted(block: Block, t: Tableau, row: int, margins: Margins) -> bool:
 
 
 @_compiled
-def _move_limits(t: Tableau, features: Floats, margins: Margins) -> int:
+def _move_bounds(t: Tableau, features: Floats, margins: Margins) -> int:
     is_crossed = is_broken = False
     for a in range(len(t.values)):
         shift = t.slopes[BOTH_SIDES, a] * features[t.features[BOTH_SIDES, a]]
         for side in range(2):
-            t.limits[side, a] = t.base[side, a] + shift + t.slopes[side, a] * features[t.features[side, a]]
+            t.bounds[side, a] = t.base[side, a] + shift + t.slopes[side, a] * features[t.features[side, a]]
     for a in range(len(t.values)):
-        lower, upper = t.limits[0, a], t.limits[1, a]
+        lower, upper = t.bounds[0, a], t.bounds[1, a]
         is_crossed |= lower - upper > margins.feasible
         is_broken |= lower - upper > margins.broken * (1 + margins.binding * abs(lower))
     return INFEASIBLE if is_broken else IN_DOUBT if is_crossed else SOLVED
@@ -234,10 +234,10 @@ def _solve(block: Block, t: Tableau, features: Floats, is_warm: bool, margins: M
     for attempt in range(0 if is_warm else 1, _ATTEMPTS):
         if attempt == 1:
             _restart(block, t)
-        state: int = _move_limits(t, features, margins)
+        state: int = _move_bounds(t, features, margins)
         if state != SOLVED:
             return state
-        ended = _optimize(block, t, t.limits, t.values, margins.feasible, margins)
+        ended = _optimize(block, t, t.bounds, t.values, margins.feasible, margins)
         if ended == _OPTIMAL and _values_hold(block, t, margins):
             return SOLVED
         if ended >= 0 and _is_refuted(block, t, ended, margins):
@@ -249,7 +249,7 @@ def _solve(block: Block, t: Tableau, features: Floats, is_warm: bool, margins: M
 def _has_tie(block: Block, t: Tableau, margins: Margins) -> bool:
     """Whether a move that costs nothing, or nearly, changes something that is observed."""
     for j in range(len(t.duals) if len(block.observed) else 0):
-        if abs(t.duals[j]) <= margins.caution * t.ties[j] and t.limits[0, j] < t.limits[1, j]:
+        if abs(t.duals[j]) <= margins.caution * t.ties[j] and t.bounds[0, j] < t.bounds[1, j]:
             for i in range(len(block.observed)):
                 if abs(t.entries[j, i]) > margins.zero:
                     return True
@@ -274,8 +274,8 @@ def _to_extreme(block: Block, t: Tableau, scale: float, margins: Margins) -> boo
     is_open = True
     for a in range(len(t.values)):
         lower, upper = scale * t.weights[0, a], scale * t.weights[1, a]
-        lower = lower if t.values[a] - t.limits[0, a] <= margins.binding else -np.inf
-        upper = upper if t.limits[1, a] - t.values[a] <= margins.binding else np.inf
+        lower = lower if t.values[a] - t.bounds[0, a] <= margins.binding else -np.inf
+        upper = upper if t.bounds[1, a] - t.values[a] <= margins.binding else np.inf
         t.cone[0, a], t.cone[1, a] = lower, upper
         is_open &= lower - upper <= margins.zero
     return is_open and _optimize(block, t, t.cone, t.steps, margins.direction, margins) == _OPTIMAL
@@ -312,6 +312,6 @@ def solve_plans(block: Block, t: Tableau, sheet: Sheet, margins: Margins) -> Non
         if state == SOLVED:
             for i in range(len(block.observed)):
                 value = t.values[len(t.duals) + i] + block.observed_offsets[i]
-                sheet.features[plan, block.observed[i]] += value * block.observed_units[i]
+                sheet.features[plan, block.observed[i]] += value * block.observed_scales[i]
             state = IN_DOUBT if _has_tie(block, t, margins) else _read_prices(block, t, sheet, plan, margins)
         sheet.states[plan], is_warm = state, state != IN_DOUBT

@@ -21,7 +21,7 @@ def proves_infeasible(matrix: sp.csr_array, lower: Floats, upper: Floats, weight
     """Whether these `weights` on the rows add them up to a contradiction (Farkas, 1902).
 
     With `-matrixᵀ weights` on the variables, the weighted sum of `[y; matrix y]` is 0 for every `y`. So there
-    is no solution if the limits force that sum above 0.
+    is no solution if the bounds force that sum above 0.
     """
     rows = _entry_rows(matrix)
     used = np.flatnonzero(weights[rows])

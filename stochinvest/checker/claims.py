@@ -91,7 +91,7 @@ def ray_fault(point: Point, ray: Floats) -> str | None:
     """Whether `point + t × ray` is a solution for every `t >= 0`, and improves without limit.
 
     It is enough that each power of `t` meets the conditions on its own, and the highest one improves. The
-    ray's entries are fractions, so whole variables are whole again at every multiple of some step.
+    ray's entries are fractions, so integer variables are whole again at every multiple of some step.
     """
     conditions = point.conditions
     if fault := _fraction(point) or Findings(point, ray).fault(conditions):
@@ -108,6 +108,6 @@ def _fraction(point: Point) -> str | None:
     columns, values = point.conditions.columns, point.values
     for column in np.flatnonzero(~np.isfinite(values)).tolist():
         return f"`{columns.name(column)}` is not a number"
-    for column in np.flatnonzero(point.is_whole & (values % 1 != 0)).tolist():
+    for column in np.flatnonzero(point.is_integer & (values % 1 != 0)).tolist():
         return f"`{columns.name(column)}` is {values[column]:.10g}, which is not a whole number"
     return None

@@ -132,7 +132,7 @@ class Conditions:
         is_chosen = self.columns.mask(_variables(level))
         from_rows = (slope.take(is_chosen[slope.rows]) for part in lagrangian for slope, _ in _slopes(part))
         reduced_costs = self._rows_of([*self._objective_slopes(level), *from_rows])
-        # Prices are those of the LP that is left once the whole variables are given (O'Neill and others,
+        # Prices are those of the LP that is left once the integer variables are given (O'Neill and others,
         # 2005).
         for variable in (variable for variable in _variables(level) if not variable.is_discrete):
             rows = reduced_costs.take(self.columns.numbers(variable))

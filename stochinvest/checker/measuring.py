@@ -1,6 +1,6 @@
 """A row's value at a point, and how far from 0 it may be and still count as 0.
 
-The allowance has two parts. Both come from the values at the point, so a limit that does not bind is in
+The allowance has two parts. Both come from the values at the point, so a bound that does not bind is in
 neither, and a change of units changes no verdict.
 
 - *Accuracy*: a millionth of what the row's variables contribute. The entries of one variable are added up
@@ -67,7 +67,7 @@ class Point:
         counts = [place.stop - place.start for place in variables.values()]
         self._variable = np.repeat(np.arange(len(counts)), counts)
         self._is_dual = np.repeat(np.array([v.is_dual for v in variables], dtype=bool), counts)
-        self.is_whole = np.repeat(np.array([v.is_discrete for v in variables], dtype=bool), counts)
+        self.is_integer = np.repeat(np.array([v.is_discrete for v in variables], dtype=bool), counts)
 
     def measure(self, rows: Polynomials) -> Measure:
         if not rows.height:
@@ -75,7 +75,7 @@ class Point:
         row, terms, lost, columns = _terms(rows, self.values, self.values, 0)
         values, sizes = sums(row, terms, lost, rows.height)
         # A constant's last column is -1.
-        variable = np.append(np.where(self.is_whole, -1, self._variable), -1)[columns]
+        variable = np.append(np.where(self.is_integer, -1, self._variable), -1)[columns]
         net = np.zeros(rows.height)
         for number in np.flatnonzero(np.bincount(variable[variable >= 0])):
             net += np.abs(np.bincount(row[variable == number], terms[variable == number], rows.height))
@@ -129,7 +129,7 @@ class Point:
         A value that shares a row with a larger term may have been computed from it, and takes on its scale.
         No scale exceeds the largest quantity, or dual, that there is. Whole numbers are exact.
         """
-        sizes = np.abs(self.values) * ~self.is_whole
+        sizes = np.abs(self.values) * ~self.is_integer
         ceiling = np.where(
             self._is_dual, sizes[self._is_dual].max(initial=0), sizes[~self._is_dual].max(initial=0)
         )
@@ -142,7 +142,7 @@ class Point:
                 coefficients, largest_term = np.abs(entries.data), np.zeros(entries.shape[0])
                 np.maximum.at(largest_term, entries.row, coefficients * scales[entries.col])
                 np.maximum.at(taken_on, entries.col, largest_term[entries.row] / coefficients)
-            scales = np.minimum(taken_on, ceiling) * ~self.is_whole
+            scales = np.minimum(taken_on, ceiling) * ~self.is_integer
         return np.asarray(ROUNDING * scales + TIE * sizes * self._is_dual)
 
 

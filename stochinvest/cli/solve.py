@@ -34,7 +34,7 @@ def _fixes(context: click.Context, parameter: click.Parameter, values: tuple[str
     multiple=True,
     callback=_fixes,
     metavar="'x[a,b]=1'",
-    help="Price a plan of your own; may be repeated. Entries not named are 0, unless set to `free`.",
+    help="Evaluate a plan of your own; may be repeated. Entries not named are 0, unless set to `free`.",
 )
 @click.option(
     "--start",
@@ -44,7 +44,7 @@ def _fixes(context: click.Context, parameter: click.Parameter, values: tuple[str
     help="A first plan to improve on, written like --fix; may be repeated.",
 )
 @out_option(
-    "Write all variables, duals, reports and the plans priced: as CSV with report.html, or as a workbook."
+    "Write all variables, duals, reports and the plans evaluated: as CSV with report.html, or as a workbook."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def command(model: str, data: Path | None, out: Path | None, as_json: bool, **options: Any) -> None:

@@ -4,8 +4,8 @@ One rule holds throughout. A comparison is scaled by the quantities compared, su
 the cost of one variable, and never by the largest number in a level or a model. An idle penalty of 1e9 thus
 changes no decision about offers of 50, and neither does counting money in cents or in billions.
 
-Solvers' own tolerances are absolute. They are given programs in units that bring the numbers near 1 (see
-`numeric/scaling.py`), and "in units" below means those. The checker uses none of these.
+Solvers' own tolerances are absolute. They are given programs that are scaled to bring the numbers near 1
+(see `numeric/scaling.py`). The checker uses none of these.
 """
 
 # ── Floating point. Each is a share of the sum of the absolute terms that a number was computed from.
@@ -19,10 +19,10 @@ SAME_DATA = 1e-11
 
 # ── A follower's LP.
 
-# What the simplex method is asked for, in units.
+# What the simplex method is asked for, on a scaled LP.
 PRIMAL_FEASIBILITY = 1e-8
 DUAL_FEASIBILITY = 1e-9
-# A limit binds if the slack is below this, in units. It exceeds PRIMAL_FEASIBILITY, so that no limit that the
+# A bound binds if the scaled slack is below this. It exceeds PRIMAL_FEASIBILITY, so that no bound that the
 # solver let through as met is taken for slack.
 BINDING = 1e-7
 # A dual below this share of its variable's own cost is a tie. A row's is held to the level's least cost.
@@ -40,24 +40,24 @@ CAUTION = 30.0
 
 # ── The leader's constraints, as shares of a row's absolute terms.
 
-# Whole decisions meet a row to rounding error or not at all: a budget of 3e9 is not met by 3e9 + 1.
+# Integer decisions meet a row to rounding error or not at all: a budget of 3e9 is not met by 3e9 + 1.
 ROW_HOLDS = 1e-11
 # A row that fails by less than this may have failed by the followers' rounding. A continuous plan is then
 # allowed, since one beside it meets the row. A discrete plan is in doubt.
 ROW_IN_DOUBT = 1e-9
 
-# ── Programs that are solved once, in units.
+# ── Programs that are scaled, and solved once.
 
 # What HiGHS is asked for where the answer is reported as it is.
 TIGHT = 1e-9
 # What SCIP is asked for. Below this its LP solver fails more often than it helps.
 NONLINEAR = 1e-7
 # A value this close to a whole number is that number.
-WHOLE = 1e-7
+INTEGRALITY = 1e-7
 
 # ── Claims.
 
-# Racing reads prices under a plan that is smaller by this share. That must move a follower's limits by much
+# Racing reads prices under a plan that is smaller by this share. That must move a follower's bounds by much
 # more than BINDING, or the solver could give prices from beyond the plan itself.
 PROBE = 1e-2
 # A bound must exceed the incumbent by this share for its node to be explored.

@@ -54,7 +54,7 @@ def find_aggregates(structure: Structure, *, pessimistic: bool = False) -> Aggre
         first, *rest = signatures[:, column]
         direction = column if alone[column] or not first else tuple(f"{value / first:.11e}" for value in rest)
         groups.setdefault(direction, []).append(column)
-    rows = [row for columns in groups.values() for row in _whole_multiples(columns, signatures[0, columns])]
+    rows = [row for columns in groups.values() for row in _integer_multiples(columns, signatures[0, columns])]
     matrix = sp.lil_array((len(rows), own))
     for number, row in enumerate(rows):
         matrix[number, list(row)] = list(row.values())
@@ -100,7 +100,7 @@ def _signatures(structure: Structure, pessimistic: bool) -> tuple[Floats, Bools]
     return (matrix[used].T @ (random.uniform(1, 2, (len(used), 3)) / sizes[used, None])).T, alone
 
 
-def _whole_multiples(columns: list[int], sizes: Floats) -> list[dict[int, int]]:
+def _integer_multiples(columns: list[int], sizes: Floats) -> list[dict[int, int]]:
     """One row of small whole numbers in proportion to `sizes`; failing that, one row for each size."""
     if len(columns) == 1:
         return [{columns[0]: 1}]

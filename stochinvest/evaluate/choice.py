@@ -40,7 +40,7 @@ class Choice:
     def program(self) -> Program:
         """The master program over the plans equivalent to `x`, the payoffs' ranges and any faces."""
         structure, x, master = self.structure, self.x, self.structure.master
-        if any(follower.whole for follower in structure.followers):
+        if any(follower.gives_face for follower in structure.followers):
             master = replace(
                 master, rows=self._at_plan(master.rows), objective=self._at_plan(master.objective)
             )

@@ -65,10 +65,10 @@ def explain(named: NamedBilevel, evaluator: Evaluator, plan: Evaluation) -> Caus
     stage, constraints = clearing.stages[depth], []
     optima = clearing.solve(plan.x)[0] if depth else []
     if failure == "infeasible" and len(optima) == depth:
-        lower, upper = clearing.limits(plan.x, depth, optima[-1] if optima else None)
+        lower, upper = clearing.bounds(plan.x, depth, optima[-1] if optima else None)
         written = {-1: stage.lower(plan.x) == lower, 1: stage.upper(plan.x) == upper}
-        for activity, side in _conflicting_limits(stage.matrix, lower, upper):
-            # A limit that differs from the written one is the other side, where an inner optimum holds it.
+        for activity, side in _conflicting_bounds(stage.matrix, lower, upper):
+            # A bound that differs from the written one is the other side, where an inner optimum holds it.
             held = "" if written[side][activity] else f", binding in {clearing.stages[depth - 1].name}"
             constraints.append(_name(named, int(stage.activities[activity]), -side if held else side) + held)
     return Cause(stage.name, summary(structure, plan), tuple(dict.fromkeys(constraints)))
@@ -89,8 +89,8 @@ def _blocking_families(named: NamedBilevel, evaluator: Evaluator, x: Floats) -> 
     return tuple(dict.fromkeys(names))
 
 
-def _conflicting_limits(matrix: sp.csr_array, lower: Floats, upper: Floats) -> list[tuple[int, int]]:
-    """Activities whose limits cannot all hold, each with its side: -1 for lower and 1 for upper.
+def _conflicting_bounds(matrix: sp.csr_array, lower: Floats, upper: Floats) -> list[tuple[int, int]]:
+    """Activities whose bounds cannot all hold, each with its side: -1 for lower and 1 for upper.
 
     They carry the non-zero duals of the LP that minimizes the largest violation, so none is to spare.
     """

@@ -42,7 +42,7 @@ def _add_ranges(builder: Builder, instance: Instance, face: Face) -> None:
     variables, duals = instance.columns[:count], instance.columns[count:]
     builder.lower[instance.columns] = builder.upper[instance.columns] = face.point
     if face.varying[:count].any():
-        least, most = _limits_around(face, instance.stages[-1])
+        least, most = _bounds_around(face, instance.stages[-1])
         builder.lower[variables], builder.upper[variables] = least[:count], most[:count]
         builder.add_matrix(builder.rows(least[count:], most[count:]), instance.stages[-1].matrix, variables)
     if face.varying[count:].any():
@@ -52,8 +52,8 @@ def _add_ranges(builder: Builder, instance: Instance, face: Face) -> None:
     builder.lower[constant] = builder.upper[constant] = face.point[face.constant]
 
 
-def _limits_around(face: Face, stage: Stage) -> tuple[Floats, Floats]:
-    """The face's limits, moved by their rounding errors so that its own point meets them.
+def _bounds_around(face: Face, stage: Stage) -> tuple[Floats, Floats]:
+    """The face's bounds, moved by their rounding errors so that its own point meets them.
 
     A face has more equations than it needs, and with their errors they would have no common solution.
     """
@@ -68,7 +68,7 @@ def _limits_around(face: Face, stage: Stage) -> tuple[Floats, Floats]:
 
 
 def _add_dual_faces(builder: Builder, instance: Instance, face: Face) -> None:
-    """Each dual column is the sum of what its activity's two limits carry. A slack limit carries nothing."""
+    """Each dual column is the sum of what its activity's two bounds carry. A slack bound carries nothing."""
     count = instance.variable_count
     duals = instance.columns[count:]
     sums = builder.rows(0, 0, len(duals))

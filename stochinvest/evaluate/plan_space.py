@@ -44,20 +44,20 @@ def with_follower_constraints(bilevel: Bilevel, own_part: Program | None = None)
     for instance in bilevel.instances:
         stage, y = instance.stages[-1], instance.columns[: instance.variable_count]
         builder.lower[y], builder.upper[y] = -np.inf, np.inf
-        add_limits(builder, stage, y)
+        add_bounds(builder, stage, y)
     return builder.build()
 
 
-def add_limits(builder: Builder, stage: Stage, y: Ints) -> Ints:
-    """Hold `y` to the stage's limits. For each lower limit and then each upper one, gives its row or -1."""
+def add_bounds(builder: Builder, stage: Stage, y: Ints) -> Ints:
+    """Hold `y` to the stage's bounds. For each lower bound and then each upper one, gives its row or -1."""
     # A row with one of the leader's decisions as a coefficient is not linear, and is left out.
     switched = stage.matrix.shape[1] + stage.extras.switched.rows if stage.extras else []
     numbers = np.full((2, len(stage.lower.base)), -1)
-    for limit, side, of_side in ((stage.lower, 1, numbers[0]), (stage.upper, -1, numbers[1])):
-        finite = np.setdiff1d(np.flatnonzero(np.isfinite(limit.base)), switched)
-        of_side[finite] = rows = builder.rows(side * limit.base[finite], np.inf)
+    for bound, side, of_side in ((stage.lower, 1, numbers[0]), (stage.upper, -1, numbers[1])):
+        finite = np.setdiff1d(np.flatnonzero(np.isfinite(bound.base)), switched)
+        of_side[finite] = rows = builder.rows(side * bound.base[finite], np.inf)
         builder.add_matrix(rows, side * stage.activity_matrix[finite], y)
-        builder.add_matrix(rows, -side * limit.slope[finite], np.arange(limit.slope.shape[1]))
+        builder.add_matrix(rows, -side * bound.slope[finite], np.arange(bound.slope.shape[1]))
     return numbers.ravel()
 
 
@@ -92,5 +92,5 @@ def key_box(structure: Structure, aggregates: Aggregates) -> Floats:
         return by_bounds
     box = extent(with_follower_constraints(structure.bilevel, own_program(structure)), keys, widest)
     margin = tolerances.VERIFIED * (1 + np.abs(box))
-    whole = np.array([np.ceil(box[0] - margin[0]), np.floor(box[1] + margin[1])])
-    return np.asarray(np.clip(whole, by_bounds[0], by_bounds[1]))
+    rounded = np.array([np.ceil(box[0] - margin[0]), np.floor(box[1] + margin[1])])
+    return np.asarray(np.clip(rounded, by_bounds[0], by_bounds[1]))

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochinvest.evaluate.readings import Readings, Unsuited, find_readings
+from stochinvest.evaluate.cost_structure import CostStructure, Unsuited, find_cost_structure
 from stochinvest.followers.clearing import Follower
 from stochinvest.numeric.arrays import Bools, Floats, Ints, common_ratio
 from stochinvest.numeric.bilevel import Bilevel
@@ -55,13 +55,13 @@ class Structure:
     @cached_property
     def is_additive(self) -> bool:
         """Whether only the objective reads a follower, as the leader's own part plus the payoffs."""
-        return not (self.coupled.any() or self.multipliers.any() or any(f.whole for f in self.followers))
+        return not (self.coupled.any() or self.multipliers.any() or any(f.gives_face for f in self.followers))
 
     @cached_property
-    def readings(self) -> Readings | str:
+    def cost_structure(self) -> CostStructure | str:
         """How the leader's terms follow from the followers' cost functions, or why they do not."""
         try:
-            return find_readings(self.bilevel)
+            return find_cost_structure(self.bilevel)
         except Unsuited as reason:
             return str(reason)
 
@@ -109,10 +109,10 @@ def find_structure(bilevel: Bilevel, *, pessimistic: bool = False) -> Structure:
             # Moving one payoff may move another toward the end that it does not want.
             int(sides[program.width + start]) if len(own_payoffs) == 1 else 0,
             bilevel.separable or not any(_multiplies_results(payoff, own) for payoff in own_payoffs),
-            bool(whole),
+            bool(gives_face),
         )
-        for instance, own_payoffs, reads, start, whole in zip(
-            bilevel.instances, payoffs.by_instance, payoffs.reads, starts, payoffs.whole, strict=False
+        for instance, own_payoffs, reads, start, gives_face in zip(
+            bilevel.instances, payoffs.by_instance, payoffs.reads, starts, payoffs.gives_face, strict=False
         )
     )
     return Structure(bilevel, master, followers, starts, in_plan, multiplies[:own] & ~in_plan, coupled[1:])
@@ -143,7 +143,7 @@ class _Payoffs:
             owner[instance.columns] = number
             self._local[instance.columns] = own + np.arange(len(instance.columns))
         self._outside = np.append(~in_plan, np.zeros(width - own, dtype=bool))
-        self.whole = np.zeros(len(bilevel.instances), dtype=bool)
+        self.gives_face = np.zeros(len(bilevel.instances), dtype=bool)
         self.master_parts: list[Monomials] = []
         groups: list[dict[tuple[int, ...], list[Monomials]]] = [{} for _ in bilevel.instances]
         for part in parts:
@@ -152,18 +152,20 @@ class _Payoffs:
             tangled = ((owners >= 0) & (owners != last[:, None])).any(axis=1) | (
                 (owners >= 0).sum(axis=1) > 2
             )
-            self.whole[owners[tangled][owners[tangled] >= 0]] = True
+            self.gives_face[owners[tangled][owners[tangled] >= 0]] = True
             self.master_parts.append(part.take((last < 0) | tangled))
             simple = (last >= 0) & ~tangled
             self._group(part.take(simple), last[simple], groups)
-        self.whole |= np.array([len(found) > _MOST_PAYOFFS for found in groups], dtype=bool)
+        self.gives_face |= np.array([len(found) > _MOST_PAYOFFS for found in groups], dtype=bool)
         self.reads = self._reads(bilevel, parts, owner, in_plan)
         self.count = 0
         self.by_instance: list[list[Polynomials]] = []
-        for instance, found, whole in zip(bilevel.instances, groups, self.whole, strict=True):
-            if whole:
+        for instance, found, gives_face in zip(bilevel.instances, groups, self.gives_face, strict=True):
+            if gives_face:
                 self.master_parts += [part for pieces in found.values() for part in pieces]
-            self.by_instance.append([] if whole else self._merge(found, own + len(instance.columns), width))
+            self.by_instance.append(
+                [] if gives_face else self._merge(found, own + len(instance.columns), width)
+            )
 
     def _reads(
         self, bilevel: Bilevel, parts: list[Monomials], owner: Ints, in_plan: Bools

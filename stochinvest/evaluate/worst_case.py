@@ -93,12 +93,12 @@ class _Adversary:
         """Whether some outcome breaks one of these rows, which no helper variable can mend."""
         for row in rows[choice.rows.reads(~choice.is_fixed)[rows]]:
             body = choice.rows.take(np.array([row]))
-            for side, limit in ((1, choice.row_lower[row]), (-1, choice.row_upper[row])):
-                if math.isfinite(limit):
+            for side, bound in ((1, choice.row_lower[row]), (-1, choice.row_upper[row])):
+                if math.isfinite(bound):
                     end = self.solve(replace(outcomes, objective=body, sign=side))
                     if end.state != "optimal" or end.point is None:
                         return True
-                    if side * (limit - end.value) > tolerances.ROW_HOLDS * body.magnitudes(end.point)[0]:
+                    if side * (bound - end.value) > tolerances.ROW_HOLDS * body.magnitudes(end.point)[0]:
                         return True
         return False
 
@@ -146,14 +146,14 @@ def _against_replies(outcomes: Program, replies: Program, helpers: Bools) -> Pro
     """The adversary's program: choose an outcome, and the duals of the helpers' LP, to do the most harm."""
     sign, origin, own = replies.sign, np.zeros(outcomes.width), np.flatnonzero(helpers)
     # The helpers' bounds are rows like the others.
-    bounds = linear_rows(sp.eye_array(outcomes.width, format="csr")[own])
-    bounded = replies.with_rows(bounds, replies.lower[own], replies.upper[own])
+    identity = linear_rows(sp.eye_array(outcomes.width, format="csr")[own])
+    bounded = replies.with_rows(identity, replies.lower[own], replies.upper[own])
     builder = Builder(outcomes.with_fixed(own, origin[own]), keep_objective=False)
     builder.add_polynomials(OBJECTIVE, replies.objective.fixed(helpers, origin), scale=sign)
     cost = sign * replies.objective.linear.toarray()[0][own]
     stationarity, is_equality = builder.rows(cost, cost), bounded.row_lower == bounded.row_upper
     below, above = np.isfinite(bounded.row_lower), np.isfinite(bounded.row_upper) & ~is_equality
-    for rows, limits, duals in (
+    for rows, bounds, duals in (
         (
             np.flatnonzero(below),
             bounded.row_lower,
@@ -164,6 +164,6 @@ def _against_replies(outcomes: Program, replies: Program, helpers: Bools) -> Pro
         body = bounded.rows.take(rows)
         builder.add_matrix(stationarity, body.linear[:, own].T, duals)
         rest = body.fixed(helpers, origin)
-        for part in replace(rest, constant=rest.constant - limits[rows]).parts():
+        for part in replace(rest, constant=rest.constant - bounds[rows]).parts():
             builder.add(OBJECTIVE, -part.coefficients, *part.columns.T, duals[part.rows])
     return builder.build(sign=-1)

@@ -50,10 +50,10 @@ def polished(point: Point, conditions: Sequence[Condition], is_held: Bools) -> P
         columns = np.flatnonzero((rows @ links > 0) & (reach > 0))
         rows = (links[:, columns] @ reach[columns] > np.minimum(-lower, upper)) | misses
         builder = Builder()
-        limits = builder.rows(lower[rows], upper[rows])
+        bounds = builder.rows(lower[rows], upper[rows])
         moves = [builder.columns(0, reach[columns]) for _ in range(2)]
         for side, move in zip((1, -1), moves, strict=True):
-            builder.add_matrix(limits, side * slopes[np.flatnonzero(rows)][:, columns], move)
+            builder.add_matrix(bounds, side * slopes[np.flatnonzero(rows)][:, columns], move)
             builder.add(OBJECTIVE, 1 / reach[columns], move)
         if (found := solve_program(builder.build(), EXACTLY).point) is not None:
             values = point.values.copy()
@@ -76,9 +76,9 @@ def _room(findings: Findings, conditions: Sequence[Condition]) -> tuple[Floats, 
 
     vanishes = {c: np.full(c.rows.height, c.is_equality) for c in conditions}
     for dual in conditions:
-        if limit := dual.complement:
-            binds = distance(limit) <= distance(dual)
-            vanishes[limit] |= binds & ~findings.is_zero(dual)
+        if bound := dual.complement:
+            binds = distance(bound) <= distance(dual)
+            vanishes[bound] |= binds & ~findings.is_zero(dual)
             vanishes[dual] |= ~binds | findings.is_zero(dual)
     lower, upper = [], []
     for condition, must_vanish in vanishes.items():

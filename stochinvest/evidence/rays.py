@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochinvest.algebra.levels import has_whole
+from stochinvest.algebra.levels import has_integers
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.checker.claims import Findings, ray_fault
 from stochinvest.checker.conditions import Condition, Conditions
@@ -46,7 +46,7 @@ def find_ray(point: Point, is_fixed: Bools) -> Floats | None:
 def _read_by_commitments(written: Conditions) -> Bools:
     """A commitment is known to be best only where it stands, so its level must not move. Its duals may."""
     is_read = np.zeros(written.columns.size, dtype=bool)
-    for level in filter(has_whole, written.model.all_levels):
+    for level in filter(has_integers, written.model.all_levels):
         own = (c for c in written.feasibility if c.subject in (*level.variables, *level.constraints))
         for condition in (*own, *written.optimality[level]):
             for part in condition.rows.parts():
@@ -61,9 +61,9 @@ def _directions(findings: Findings, is_held: Bools, *, stays_binding: bool) -> P
     point, written = findings.point, findings.point.conditions
     stays_zero: dict[Condition, Bools] = {c: np.full(c.rows.height, c.is_equality) for c in written}
     for dual in written:
-        if limit := dual.complement:
-            binds = findings.is_zero(limit) & (stays_binding | ~findings.is_zero(dual))
-            stays_zero[limit] |= binds
+        if bound := dual.complement:
+            binds = findings.is_zero(bound) & (stays_binding | ~findings.is_zero(dual))
+            stays_zero[bound] |= binds
             stays_zero[dual] |= ~binds
     builder = Builder()
     columns = builder.columns(np.where(is_held, 0, -np.inf), np.where(is_held, 0, np.inf))

@@ -83,7 +83,7 @@ def _solution(written: Conditions, bilevel: Bilevel, plan: Evaluation) -> Point:
 
 
 def _polished_from_inside(point: Point, is_pinned: Bools) -> Point:
-    """An outer level's multipliers depend on which inner limits bind, so those are settled first."""
+    """An outer level's multipliers depend on which inner bounds bind, so those are settled first."""
     conditions = list(point.conditions.feasibility)
     for level, optimality in point.conditions.optimality.items():
         conditions += optimality

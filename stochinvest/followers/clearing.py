@@ -25,8 +25,8 @@ class Follower:
     """An instance and its payoffs, which are polynomials in the leader's columns and then the instance's.
 
     `separable` says that they are linear on every face. `side` says which end matters to the leader's best
-    case: 1 for the greatest, -1 the least, 0 both. With `whole` there are no payoffs, and the face is always
-    handed over. `reads` has a positive slope along each column that the leader reads under a plan.
+    case: 1 for the greatest, -1 the least, 0 both. If it `gives_face` there are no payoffs, and the face is
+    always handed over. `reads` has a positive slope along each column that the leader reads under a plan.
     """
 
     instance: Instance
@@ -34,7 +34,7 @@ class Follower:
     reads: Polynomials
     side: int
     separable: bool
-    whole: bool
+    gives_face: bool
 
     def sides(self, request: Request) -> tuple[int, ...]:
         """The ends of its payoffs that are wanted."""
@@ -125,7 +125,7 @@ class Clearing:
         self.follower, self.stages = follower, follower.instance.stages
         self.lps = [FollowerLP(stage) for stage in self.stages]
 
-    def limits(self, x: Floats, depth: int, inner: Optimum | None) -> tuple[Floats, Floats]:
+    def bounds(self, x: Floats, depth: int, inner: Optimum | None) -> tuple[Floats, Floats]:
         stage = self.stages[depth]
         lower, upper = stage.lower(x), stage.upper(x)
         if inner:
@@ -137,7 +137,7 @@ class Clearing:
         optima: list[Optimum] = []
         for depth, (stage, lp) in enumerate(zip(self.stages, self.lps, strict=True)):
             cost = stage.cost(x) if stage.cost.slope.nnz else stage.cost.base
-            found = lp.solve(cost, *self.limits(x, depth, optima[-1] if optima else None))
+            found = lp.solve(cost, *self.bounds(x, depth, optima[-1] if optima else None))
             if not isinstance(found, Optimum):
                 return optima, found
             optima.append(found)
@@ -175,10 +175,10 @@ class Clearing:
             if request.points:
                 reached = zip(response.ranges[number], ends, strict=True)
                 response.segments.append(
-                    Segment(value, [(limit, end.columns) if end else None for limit, end in reached])
+                    Segment(value, [(bound, end.columns) if end else None for bound, end in reached])
                 )
         is_endless = not follower.side and not np.isfinite(response.ranges).all()
-        if follower.whole or is_entangled or is_endless or response.ambiguous_payoffs.sum() > 1:
+        if follower.gives_face or is_entangled or is_endless or response.ambiguous_payoffs.sum() > 1:
             read = follower.read_under(x)
             varying = face.varying(read)
             response.face = Face(optima if varying.any() else [], face.here.columns, varying, read & ~varying)

@@ -1,4 +1,4 @@
-"""Clearing a follower with whole variables. Their values are its *commitment*.
+"""Clearing a follower with integer variables. Their values are its *commitment*.
 
 It is solved as a MILP, and priced by the LP that is left at an optimal commitment (O'Neill and others, 2005).
 A tie between commitments is the leader's, so all that are optimal are listed, by cutting each off in turn.
@@ -107,14 +107,14 @@ class CommitmentClearing:
         ceiling = least + tolerances.SAME_DATA * size
         return _Ties([clearing for clearing, cost in costs.items() if cost <= ceiling], ceiling, is_complete)
 
-    def _committed(self, point: Floats, whole: Bools) -> QuadraticClearing:
-        """The whole variables' terms go into the limits, where a large coefficient is only a far limit."""
+    def _committed(self, point: Floats, integer: Bools) -> QuadraticClearing:
+        """The integer variables' terms go into the bounds, where a large coefficient is only a far bound."""
         instance = self.follower.instance
-        (stage,), held = instance.stages, np.flatnonzero(whole)
-        given = np.append(np.zeros(len(whole)), stage.matrix @ (point * whole))
-        lower, upper = (difference(limit.base, given) for limit in (stage.lower, stage.upper))
+        (stage,), held = instance.stages, np.flatnonzero(integer)
+        given = np.append(np.zeros(len(integer)), stage.matrix @ (point * integer))
+        lower, upper = (difference(bound.base, given) for bound in (stage.lower, stage.upper))
         lower[held] = upper[held] = point[held]
-        matrix = sp.csr_array(stage.matrix * ~whole)
+        matrix = sp.csr_array(stage.matrix * ~integer)
         matrix.eliminate_zeros()
         stage = replace(
             stage,

@@ -36,7 +36,7 @@ def follower_program(stage: Stage, x: Floats) -> Program:
     assert stage.extras is not None
     lower, upper, width = stage.lower(x), stage.upper(x), stage.matrix.shape[1]
     builder, squares = Builder(), stage.extras.curvature.tocoo()
-    y = builder.columns(lower[:width], upper[:width], integer=stage.extras.whole)
+    y = builder.columns(lower[:width], upper[:width], integer=stage.extras.integer)
     builder.add_matrix(builder.rows(lower[width:], upper[width:]), stage.matrix, y)
     builder.add(OBJECTIVE, stage.cost(x), y)
     builder.add(OBJECTIVE, squares.data / 2, y[squares.row], y[squares.col])
@@ -54,23 +54,23 @@ def kkt_program(instance: Instance, x: Floats) -> Program:
     assert stage.extras is not None
     builder, count = Builder(follower_program(stage, x), keep_objective=False), instance.variable_count
     y, duals = np.arange(count), builder.columns(-np.inf, np.inf, len(instance.columns) - count)
-    sums, moving = builder.rows(0, 0, len(duals)), np.flatnonzero(~stage.extras.whole)
+    sums, moving = builder.rows(0, 0, len(duals)), np.flatnonzero(~stage.extras.integer)
     builder.add(sums, -1, duals)
     stationarity = builder.rows(stage.cost(x)[moving], stage.cost(x)[moving])
     builder.add_matrix(stationarity, -stage.extras.curvature[moving], y)
     lower, upper = stage.lower(x), stage.upper(x)
-    is_priced = np.append(~stage.extras.whole, np.ones(stage.matrix.shape[0], dtype=bool))
-    for side, limit, place in ((1, lower, stage.duals.lower), (-1, upper, stage.duals.upper)):
-        limited = np.flatnonzero(np.isfinite(limit) & is_priced)
-        carried, rows = builder.columns(0, np.inf, len(limited)), stage.activity_matrix[limited]
+    is_priced = np.append(~stage.extras.integer, np.ones(stage.matrix.shape[0], dtype=bool))
+    for side, bound, place in ((1, lower, stage.duals.lower), (-1, upper, stage.duals.upper)):
+        bounded = np.flatnonzero(np.isfinite(bound) & is_priced)
+        carried, rows = builder.columns(0, np.inf, len(bounded)), stage.activity_matrix[bounded]
         builder.add_matrix(stationarity, side * rows[:, moving].T, carried)
-        named = place[limited] >= 0
+        named = place[bounded] >= 0
         builder.add(
-            sums[place[limited][named] - count], side * stage.duals.sign[limited][named], carried[named]
+            sums[place[bounded][named] - count], side * stage.duals.sign[bounded][named], carried[named]
         )
-        loose = np.flatnonzero((lower < upper)[limited])
+        loose = np.flatnonzero((lower < upper)[bounded])
         slacks = builder.columns(0, np.inf, len(loose))
-        definitions = builder.rows(limit[limited][loose], limit[limited][loose])
+        definitions = builder.rows(bound[bounded][loose], bound[bounded][loose])
         builder.add_matrix(definitions, rows[loose], y)
         builder.add(definitions, -side, slacks)
         builder.add_pairs(slacks, carried[loose])
@@ -109,7 +109,7 @@ def respond_within(
         ]
         response.segments.append(segment)
     # Between its ends a payoff need not take every value, which matters unless only one end is wanted.
-    if follower.whole or (not follower.side and response.ambiguous_payoffs.any()):
+    if follower.gives_face or (not follower.side and response.ambiguous_payoffs.any()):
         read = follower.read_under(x)
         response.face = Conditions([], point[:size], read, 0 * read > 0, program)
     return response

@@ -42,7 +42,7 @@ class Pieces:
     convex hull of the `points` marked in its row of `cells`.
 
     At a plan, the leader earns the most of the `earnings` of the cells that hold it. A feasible response is
-    optimal if and only if it is at all the `binding` limits of one such cell. Those are not kept for pieces
+    optimal if and only if it is at all the `binding` bounds of one such cell. Those are not kept for pieces
     that `ahead` found.
     """
 
@@ -65,8 +65,8 @@ class CostFunction:
 
     def __init__(self, parametric: Parametric, like: CostFunction | None = None) -> None:
         self.parametric, self._like = parametric, like
-        self._moving = np.flatnonzero(parametric.limits[:, 1:].any(axis=1))
-        self._table = parametric.limits[self._moving]
+        self._moving = np.flatnonzero(parametric.bounds[:, 1:].any(axis=1))
+        self._table = parametric.bounds[self._moving]
         self._term_sizes = np.abs(self._table)
         # What `ahead` has found: a point, its plane and that plane's sizes.
         self._seen: list[tuple[Floats, Floats, Floats]] = []
@@ -94,12 +94,12 @@ class CostFunction:
         return Tangent(math.inf, wall.plane, wall.sizes, wall.binding)
 
     def _solve(self, point: Floats) -> Tangent | None:
-        table, moved = self.parametric.limits, self._table @ point
-        limits, count = table[:, 0].copy(), len(table) // 2
-        limits[self._moving] = moved * (
+        table, moved = self.parametric.bounds, self._table @ point
+        bounds, count = table[:, 0].copy(), len(table) // 2
+        bounds[self._moving] = moved * (
             np.abs(moved) > tolerances.CANCELLED * (self._term_sizes @ np.abs(point))
         )
-        optimum = self._lp.solve(self.parametric.stage.cost.base, limits[:count], limits[count:])
+        optimum = self._lp.solve(self.parametric.stage.cost.base, bounds[:count], bounds[count:])
         if optimum == "infeasible":
             return None
         if not isinstance(optimum, Optimum):

@@ -1,16 +1,16 @@
-"""A follower whose limits alone move with the plan, and only along a few *directions* `u = D x`.
+"""A follower whose bounds alone move with the plan, and only along a few *directions* `u = D x`.
 
-Its limits are `b(u)`, and its optimal cost is `V(u) = max λ·b(u)` over the feasible duals `λ`: convex and
+Its bounds are `b(u)`, and its optimal cost is `V(u) = max λ·b(u)` over the feasible duals `λ`: convex and
 piecewise linear (Gal, 1979). Let the leader gain `w(u)·λ`. Over the optimal duals, the most that this can be
-is the derivative of the cost as the limits move along `w(u)`. Writing `w(u) = β b(u) + B e(u)`, where `B` is
+is the derivative of the cost as the bounds move along `w(u)`. Writing `w(u) = β b(u) + B e(u)`, where `B` is
 the slope of `b`, gives
 
     max w(u)·λ  =  β V(u) + V'(u; e(u)).
 
 The last term is the leader's *earning*. For revenue, `e(u) = −u`: the best prices are those just short of the
-plan. If `w` reaches limits that the plan does not move, `B` gets further columns for that alone.
+plan. If `w` reaches bounds that the plan does not move, `B` gets further columns for that alone.
 
-A *table* has a row for each activity's lower limit and then for each upper one: the constant, then the
+A *table* has a row for each activity's lower bound and then for each upper one: the constant, then the
 slopes.
 """
 
@@ -65,13 +65,13 @@ class Directions:
 
 @dataclass(frozen=True)
 class Parametric:
-    """An LP with the table `limits`, for the points in `box`. `toward · (1, u)` is `e(u)`, and `beta` is `β`.
+    """An LP with the table `bounds`, for the points in `box`. `toward · (1, u)` is `e(u)`, and `beta` is `β`.
 
     The plan moves along the first `box.shape[1]` directions, and is 0 along the others.
     """
 
     stage: Stage
-    limits: Floats
+    bounds: Floats
     box: Floats
     toward: Floats
     beta: float = 0.0
@@ -90,7 +90,7 @@ class Parametric:
 
     def padded(self, rows: Floats) -> Floats:
         """Points or walls, with a 0 for each further direction."""
-        padded = np.zeros((*rows.shape[:-1], self.limits.shape[1]))
+        padded = np.zeros((*rows.shape[:-1], self.bounds.shape[1]))
         padded[..., : rows.shape[-1]] = rows
         return padded
 
@@ -101,33 +101,33 @@ class Parametric:
         return np.asarray((on_walls & (rates > tolerances.SAME_DATA * noise[:, None])).any(axis=1))
 
     def violation(self) -> Parametric:
-        """The LP whose cost is how far the moving limits must give for this one to be feasible."""
-        stage, give = self.stage, np.abs(self.limits[:, 1:]) @ self.widths
+        """The LP whose cost is how far the moving bounds must give for this one to be feasible."""
+        stage, give = self.stage, np.abs(self.bounds[:, 1:]) @ self.widths
         moving, count = np.flatnonzero(give), len(give) // 2
         is_upper, width = moving >= count, stage.matrix.shape[1]
         yielding = sp.csr_array(np.where(is_upper, -give[moving], give[moving])[:, None])
         matrix = sp.block_array([[stage.matrix, None], [stage.activity_matrix[moving % count], yielding]])
         sides = []
-        for side, (table, none) in enumerate(zip(np.split(self.limits, 2), (-np.inf, np.inf), strict=True)):
+        for side, (table, none) in enumerate(zip(np.split(self.bounds, 2), (-np.inf, np.inf), strict=True)):
             absent = _constants(np.array([none]), table.shape[1])
             fixed = np.where(table[:, 1:].any(axis=1, keepdims=True), absent, table)
-            soft = np.where((is_upper == side)[:, None], self.limits[moving], absent)
+            soft = np.where((is_upper == side)[:, None], self.bounds[moving], absent)
             sides += [fixed[:width], absent if side else np.zeros_like(absent), fixed[width:], soft]
-        limits = np.vstack(sides)
-        elastic = _plain_stage(sp.csr_array(matrix), np.eye(1, width + 1, width)[0], limits)
-        return replace(self, stage=elastic, limits=limits)
+        bounds = np.vstack(sides)
+        elastic = _plain_stage(sp.csr_array(matrix), np.eye(1, width + 1, width)[0], bounds)
+        return replace(self, stage=elastic, bounds=bounds)
 
 
 def parametrize(
-    stage: Stage, columns: Ints, limits: Floats, weights: Floats, directions: Directions, box: Floats
+    stage: Stage, columns: Ints, bounds: Floats, weights: Floats, directions: Directions, box: Floats
 ) -> Parametric:
-    """`limits` and `weights` are the tables of `b` and `w`, with slopes along the leader's `columns`."""
-    limits, weights = (
+    """`bounds` and `weights` are the tables of `b` and `w`, with slopes along the leader's `columns`."""
+    bounds, weights = (
         np.column_stack([table[:, 0], _widened(table[:, 1:], columns, directions.pivots)])
-        for table in (limits, weights)
+        for table in (bounds, weights)
     )
-    finite, count = np.where(np.isfinite(limits), limits, 0), len(directions)
-    # Any β is right. This one leaves the fewest limits for further directions to move.
+    finite, count = np.where(np.isfinite(bounds), bounds, 0), len(directions)
+    # Any β is right. This one leaves the fewest bounds for further directions to move.
     still = np.flatnonzero((finite[:, 0] != 0) & ~finite[:, 1:].any(axis=1))
     beta = float(np.sort(weights[still, 0] / finite[still, 0])[len(still) // 2]) if len(still) else 0.0
     slopes = np.column_stack([finite[:, 1:], difference(weights, beta * finite)])
@@ -138,7 +138,7 @@ def parametrize(
     toward = np.zeros((count, 1 + count))
     toward[pivots[~is_further]] = mixture[~is_further, count:]
     toward = np.vstack([toward, mixture[is_further, count:] / scales[:, None]])
-    return Parametric(stage, np.column_stack([limits, further * scales]), box, toward, beta)
+    return Parametric(stage, np.column_stack([bounds, further * scales]), box, toward, beta)
 
 
 def parametrize_program(program: Program, directions: Directions, box: Floats) -> Parametric:
@@ -147,25 +147,25 @@ def parametrize_program(program: Program, directions: Directions, box: Floats) -
     held = directions.over(program.width)
     moving = np.eye(count, 1 + count, 1)
     lower, upper = (_constants(side.base, 1 + count) for side in (stage.lower, stage.upper))
-    limits = np.vstack([lower, moving, upper, moving])
-    stage = _plain_stage(sp.csr_array(sp.vstack([stage.matrix, held])), stage.cost.base, limits)
-    return Parametric(stage, limits, box, 0 * moving)
+    bounds = np.vstack([lower, moving, upper, moving])
+    stage = _plain_stage(sp.csr_array(sp.vstack([stage.matrix, held])), stage.cost.base, bounds)
+    return Parametric(stage, bounds, box, 0 * moving)
 
 
 def stage_of(program: Program) -> Stage:
     """A linear program, without its objective's constant, in the form that can be solved again and again."""
-    limits = np.concatenate(program.limits())
+    bounds = np.concatenate(program.bounds())
     cost = program.sign * program.objective.linear.toarray()[0]
-    return _plain_stage(program.rows.linear, cost, limits[:, None])
+    return _plain_stage(program.rows.linear, cost, bounds[:, None])
 
 
-def _plain_stage(matrix: sp.csr_array, cost: Floats, limits: Floats) -> Stage:
-    (lower, upper), (height, width) = np.split(limits, 2), matrix.shape
+def _plain_stage(matrix: sp.csr_array, cost: Floats, bounds: Floats) -> Stage:
+    (lower, upper), (height, width) = np.split(bounds, 2), matrix.shape
     unnamed = np.full(width + height, -1)
     return Stage(
         "",
         matrix,
-        Affine(cost, sp.csr_array((width, limits.shape[1] - 1))),
+        Affine(cost, sp.csr_array((width, bounds.shape[1] - 1))),
         Affine(lower[:, 0], sp.csr_array(lower[:, 1:])),
         Affine(upper[:, 0], sp.csr_array(upper[:, 1:])),
         inherited=unnamed[:0],
@@ -175,11 +175,11 @@ def _plain_stage(matrix: sp.csr_array, cost: Floats, limits: Floats) -> Stage:
     )
 
 
-def _natural_steps(stage: Stage, limits: Floats, box: Floats, moves: Floats) -> Floats:
-    """For each column of `moves`, the multiple that shifts some limit by as much as a typical limit is."""
+def _natural_steps(stage: Stage, bounds: Floats, box: Floats, moves: Floats) -> Floats:
+    """For each column of `moves`, the multiple that shifts some bound by as much as a typical bound is."""
     entries = np.tile(abs(stage.activity_matrix).max(axis=1).toarray().ravel(), 2)
     entries[entries == 0] = 1
-    sizes = np.abs(limits) @ np.append(1, _widths(box)) / entries
+    sizes = np.abs(bounds) @ np.append(1, _widths(box)) / entries
     typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
     return np.asarray(typical / (np.abs(moves) / entries[:, None]).max(axis=0))
 

@@ -24,7 +24,7 @@ def clearing_for(follower: Follower) -> Responder:
         return Clearing(follower)
     if any(len(part.switched) for part in extras):
         return _Switched(follower)
-    if extras[0].whole.any():
+    if extras[0].integer.any():
         return CommitmentClearing(follower)
     if extras[0].players.any() and not has_convex_potential(extras[0]):
         return GameClearing(follower)

@@ -1,4 +1,4 @@
-"""A follower's LP: its optimum, which limits bind there, and how far its optimal duals can move."""
+"""A follower's LP: its optimum, which bounds bind there, and how far its optimal duals can move."""
 
 from __future__ import annotations
 
@@ -10,17 +10,12 @@ import numpy as np
 from stochinvest.backends.interface import Failure, SolverFailure
 from stochinvest.backends.warm import warm_lp
 from stochinvest.core import tolerances
+from stochinvest.followers.scales import bounds_for_scale, row_sizes, stage_scales, typical_bounds
 from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.bilevel import Stage
-from stochinvest.numeric.far_limits import FAR, usual_size, without_far
-from stochinvest.numeric.polynomials import linear_rows
-from stochinvest.numeric.program import Program
-from stochinvest.numeric.scaling import balanced_units
+from stochinvest.numeric.far_bounds import FAR, usual_size
 
 _DENSE = 5000
-# An LP keeps its own units if its rows' and columns' largest entries, and its typical limit, are in this
-# range.
-_COMFORTABLE = 1e-2, 1e5
 _REFINEMENTS = 2
 # A refinement holds the activities whose duals are this many times the error that it is to remove.
 _SETTLED = 1e6
@@ -47,14 +42,14 @@ class Optimum:
         return float(self.cost @ self.values[: len(self.cost)])
 
     def face(self) -> tuple[Floats, Floats]:
-        """Limits that admit exactly the optimal solutions: an activity with a non-zero dual stays put."""
+        """Bounds that admit exactly the optimal solutions: an activity with a non-zero dual stays put."""
         lower = np.where((self.duals < 0) & self.at_upper, self.upper, self.lower)
         return lower, np.where((self.duals > 0) & self.at_lower, self.lower, self.upper)
 
 
 @dataclass(frozen=True)
 class _Costs:
-    """What follows from a cost vector: the largest dual that is a tie, for each activity and in units, and
+    """What follows from a cost vector: the largest dual that is a tie, for each activity and once scaled, and
     the least gap between two costs."""
 
     cost: Floats
@@ -70,17 +65,17 @@ class FollowerLP:
         is_small = self.height * self.width <= _DENSE
         self.matrix = matrix.toarray() if is_small else matrix
         self._transposed = self.matrix.T
-        units = _units(stage)
-        self._engine: Any = warm_lp(matrix, stage.free, stage.equalities, units)
+        scales = stage_scales(stage)
+        self._engine: Any = warm_lp(matrix, stage.free, stage.equalities, scales)
         # A row's size is its largest entry, so that `0.001 y <= 1` and `y <= 1000` behave alike.
-        self.units = np.ones(self.width + self.height) if units is None else units
-        self._sizes = np.concatenate([self.units[: self.width], _row_sizes(stage, self.units[: self.width])])
-        self._slack = tolerances.BINDING * np.minimum(self._sizes, self.units)
-        usual = usual_size(*(limits / self.units for limits in _limits_for_scale(stage)))
-        self._reach, (lower, upper) = FAR * usual * self.units, _typical_limits(stage)
+        self.scales = np.ones(self.width + self.height) if scales is None else scales
+        self._sizes = np.concatenate([self.scales[: self.width], row_sizes(stage, self.scales[: self.width])])
+        self._slack = tolerances.BINDING * np.minimum(self._sizes, self.scales)
+        usual = usual_size(*(bounds / self.scales for bounds in bounds_for_scale(stage)))
+        self._reach, (lower, upper) = FAR * usual * self.scales, typical_bounds(stage)
         distances = np.array([-lower, upper])
         self._is_far = np.isfinite(distances) & (distances > self._reach)
-        self._has_far_limits = bool(self._is_far.any())
+        self._has_far_bounds = bool(self._is_far.any())
         self._costs: _Costs | None = None
         self._last: Optimum | None = None
 
@@ -120,26 +115,26 @@ class FollowerLP:
         ties = tolerances.TIE * np.maximum(np.pad(sizes, (0, self.height)), least)
         return _Costs(cost, ties, float(gaps.min(initial=np.inf)))
 
-    def near_limits(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    def near_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Without the far ones that have never mattered."""
         below, above = self._is_far & (np.array([-lower, upper]) > self._reach)
         return np.where(below, -np.inf, lower), np.where(above, np.inf, upper)
 
     def _vertex(self, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | Failure:
-        """The values and duals of all activities. A far limit is left out until it turns out to matter."""
-        while self._has_far_limits:
-            near, distances = self.near_limits(lower, upper), np.array([-lower, upper])
+        """The values and duals of all activities. A far bound is left out until it turns out to matter."""
+        while self._has_far_bounds:
+            near, distances = self.near_bounds(lower, upper), np.array([-lower, upper])
             left_out = np.isinf(near) & np.isfinite(distances)
             found = self._engine_vertex(cost, *near)
             if isinstance(found, tuple):
                 matters = left_out & (np.array([-found[0], found[0]]) > distances)
             else:
-                nearest = (distances / self.units)[left_out].min(initial=np.inf)
-                matters = left_out & (distances / self.units <= FAR * nearest) & (found == "unbounded")
+                nearest = (distances / self.scales)[left_out].min(initial=np.inf)
+                matters = left_out & (distances / self.scales <= FAR * nearest) & (found == "unbounded")
             if not matters.any():
                 return found
             self._is_far &= ~matters
-            self._has_far_limits = bool(self._is_far.any())
+            self._has_far_bounds = bool(self._is_far.any())
         return self._engine_vertex(cost, lower, upper)
 
     def _engine_vertex(self, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | Failure:
@@ -156,7 +151,7 @@ class FollowerLP:
 
     def _allowance(self, y: Floats) -> Floats:
         terms = np.concatenate([np.abs(y), abs(self.matrix) @ np.abs(y)])
-        return np.asarray(tolerances.VERIFIED * (self.units + terms))
+        return np.asarray(tolerances.VERIFIED * (self.scales + terms))
 
     def _optimum(self, costs: _Costs, lower: Floats, upper: Floats, values: Floats, duals: Floats) -> Optimum:
         sizes, pressure = np.abs(values), np.abs(duals) * self._sizes
@@ -166,7 +161,7 @@ class FollowerLP:
             costs.cost,
             lower,
             upper,
-            values * (sizes > tolerances.ROUNDING * self.units),
+            values * (sizes > tolerances.ROUNDING * self.scales),
             duals * (pressure > costs.ties + noise),
             values - lower <= slack,
             upper - values <= slack,
@@ -194,7 +189,7 @@ class FollowerLP:
     def duals_are_extreme(self, optimum: Optimum, on_lower: Floats, on_upper: Floats) -> tuple[bool, bool]:
         """Whether the duals in hand already give the least, and the greatest, `on_lower·λ⁺ + on_upper·λ⁻`.
 
-        They do if the basis stays feasible as the limits move against, or along, those weights. That takes
+        They do if the basis stays feasible as the bounds move against, or along, those weights. That takes
         one triangular solve instead of two LPs. False means only "not shown".
         """
         on_lower, on_upper = on_lower * optimum.at_lower, on_upper * optimum.at_upper
@@ -203,24 +198,24 @@ class FollowerLP:
             return True, True
         lower, upper, at_lower = on_lower[moved], on_upper[moved], optimum.at_lower[moved]
         at_upper = optimum.at_upper[moved] & ((optimum.duals[moved] < 0) | ~at_lower)
-        size, move = (np.maximum(abs(lower), abs(upper)) / self.units[moved]).max(), np.zeros(len(on_lower))
+        size, move = (np.maximum(abs(lower), abs(upper)) / self.scales[moved]).max(), np.zeros(len(on_lower))
         move[moved] = np.where(at_upper, upper, lower * at_lower) / size
         step = self._engine.follow(move, self.matrix.dot) if optimum is self._last else None
         if step is None:
             return False, False
         move = size * np.concatenate([step, self.matrix @ step])
         above, below = (move - on_lower) * optimum.at_lower, (on_upper - move) * optimum.at_upper
-        slack = tolerances.DIRECTION * size * self.units
+        slack = tolerances.DIRECTION * size * self.scales
         is_least = (np.maximum(above, below) <= slack).all()
         return bool(is_least), bool((np.minimum(above, below) >= -slack).all())
 
     def extreme_duals(self, optimum: Optimum, on_lower: Floats, on_upper: Floats) -> Floats | None:
         """The optimal duals with the greatest `on_lower·λ⁺ + on_upper·λ⁻`, or None if there is no greatest.
 
-        They are the duals of the LP over the optimum's tangent cone, with its limits moved by the weights.
+        They are the duals of the LP over the optimum's tangent cone, with its bounds moved by the weights.
         """
         on_lower, on_upper = on_lower * optimum.at_lower, on_upper * optimum.at_upper
-        weights = np.abs(np.concatenate([on_lower / self.units, on_upper / self.units]))
+        weights = np.abs(np.concatenate([on_lower / self.scales, on_upper / self.scales]))
         if not weights.any():
             return optimum.duals
         # Halfway between the least and the greatest weight, so that neither falls below a tolerance.
@@ -233,56 +228,3 @@ class FollowerLP:
         if found == "unbounded":
             raise SolverFailure("a level is too badly scaled to tell which of its constraints bind")
         return found.duals if isinstance(found, Optimum) else None
-
-
-def activity_units(stage: Stage) -> Floats:
-    """For each activity, the size that its slack is judged by."""
-    units, width = _units(stage), stage.matrix.shape[1]
-    units = np.ones(sum(stage.matrix.shape)) if units is None else units
-    return np.minimum(units, np.append(units[:width], _row_sizes(stage, units[:width])))
-
-
-def _row_sizes(stage: Stage, column_units: Floats) -> Floats:
-    matrix, sizes = stage.matrix, np.zeros(stage.matrix.shape[0])
-    rows = np.repeat(np.arange(len(sizes)), np.diff(matrix.indptr))
-    np.maximum.at(sizes, rows, np.abs(matrix.data) * column_units[matrix.indices])
-    return np.where(sizes > 0, sizes, 1)
-
-
-def _typical_limits(stage: Stage) -> tuple[Floats, Floats]:
-    """A limit that moves with the plan is taken at its loosest within one step of the origin."""
-    lower, upper = stage.lower, stage.upper
-    return lower.base - abs(lower.slope).sum(axis=1), upper.base + abs(upper.slope).sum(axis=1)
-
-
-def _limits_for_scale(stage: Stage) -> tuple[Floats, Floats]:
-    """A square holds its variable back as a limit would: at about its cost over its curvature."""
-    lower, upper = _typical_limits(stage)
-    if stage.extras:
-        curvature, cost = np.abs(stage.extras.curvature.diagonal()), stage.cost
-        costs = np.abs(cost.base) + abs(cost.slope).sum(axis=1)
-        curved = np.flatnonzero((curvature > 0) & (costs > 0))
-        upper[curved] = np.minimum(
-            upper[curved], np.maximum(lower[curved], 0) + costs[curved] / curvature[curved]
-        )
-    return lower, upper
-
-
-def _units(stage: Stage) -> Floats | None:
-    """A unit for each activity, or None if the LP's own will do."""
-    matrix, width = stage.matrix, stage.matrix.shape[1]
-    column_sizes = np.zeros(width)
-    np.maximum.at(column_sizes, matrix.indices, np.abs(matrix.data))
-    lower, upper = _limits_for_scale(stage)
-    limits = np.abs(np.concatenate(without_far(lower, upper)))
-    limits = limits[np.isfinite(limits) & (limits > 0)]
-    typical = [np.median(limits)] if len(limits) else []
-    sizes = np.concatenate([_row_sizes(stage, np.ones(width)), column_sizes[column_sizes > 0], typical])
-    if not len(sizes) or (sizes.min() >= _COMFORTABLE[0] and sizes.max() <= _COMFORTABLE[1]):
-        return None
-    rows, no_objective = linear_rows(matrix), linear_rows(np.zeros((1, width)))
-    is_whole = np.zeros(width, dtype=bool)
-    units = balanced_units(
-        Program(lower[:width], upper[:width], is_whole, rows, lower[width:], upper[width:], no_objective)
-    )
-    return np.concatenate([units.columns, units.rows])

@@ -18,7 +18,8 @@ from stochinvest.backends.interface import Failure, SolverFailure
 from stochinvest.backends.quadratic import QuadraticProgram
 from stochinvest.core import tolerances
 from stochinvest.followers.clearing import Clearing, Face, Follower, Request, Response
-from stochinvest.followers.lp import FollowerLP, Optimum, activity_units
+from stochinvest.followers.lp import FollowerLP, Optimum
+from stochinvest.followers.scales import activity_scales
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.numeric.bilevel import Affine, DualMap, Instance, Stage
 from stochinvest.numeric.scaling import cost_scale
@@ -53,7 +54,7 @@ class QuadraticClearing(Clearing):
             stages.append(widened)
             self._slope_rows.append(rows)
         super().__init__(replace(follower, instance=replace(follower.instance, stages=tuple(stages))))
-        self._slacks = [tolerances.BINDING * activity_units(stage) for stage in stages]
+        self._slacks = [tolerances.BINDING * activity_scales(stage) for stage in stages]
 
     def respond(self, x: Floats, request: Request) -> Response:
         response = super().respond(x, request)
@@ -64,7 +65,7 @@ class QuadraticClearing(Clearing):
     def solve(self, x: Floats) -> tuple[list[Optimum], Failure | None]:
         optima: list[Optimum] = []
         for depth, (stage, lp, rows) in enumerate(zip(self.stages, self.lps, self._slope_rows, strict=True)):
-            data = stage.cost(x), *self.limits(x, depth, optima[-1] if optima else None)
+            data = stage.cost(x), *self.bounds(x, depth, optima[-1] if optima else None)
             found = (
                 _Solve(stage, lp, rows, self._slacks[depth], *data).optimum()
                 if len(rows)
@@ -92,12 +93,12 @@ class _Solve:
         return self.stage.extras.curvature
 
     def optimum(self) -> Optimum | Failure:
-        is_crossed = (self.lower > self.upper + tolerances.PRIMAL_FEASIBILITY * self.lp.units).any()
-        near = self.lp.near_limits(self.lower, self.upper)
+        is_crossed = (self.lower > self.upper + tolerances.PRIMAL_FEASIBILITY * self.lp.scales).any()
+        near = self.lp.near_bounds(self.lower, self.upper)
         has_far = not np.array_equal(near, (self.lower, self.upper))
-        for limits in () if is_crossed else [near, *[(self.lower, self.upper)] * has_far]:
-            for y in self._in_units(*limits).solutions():
-                if optimum := self._proven(y * self.lp.units[: len(y)]):
+        for bounds in () if is_crossed else [near, *[(self.lower, self.upper)] * has_far]:
+            for y in self._scaled_program(*bounds).solutions():
+                if optimum := self._proven(y * self.lp.scales[: len(y)]):
                     return optimum
         # A QP is unbounded only along a ray that leaves `Q y` alone, so LPs can tell why it has no optimum.
         found = self.lp.solve(0 * self.cost, self.lower, self.upper)
@@ -107,12 +108,12 @@ class _Solve:
                 raise SolverFailure(f"{self.stage.name} is too badly scaled to solve its QP exactly")
         return found
 
-    def _in_units(self, lower: Floats, upper: Floats) -> QuadraticProgram:
-        units = self.lp.units
-        columns, rows = sp.diags_array(units[: len(self.cost)]), sp.diags_array(1 / units[len(self.cost) :])
+    def _scaled_program(self, lower: Floats, upper: Floats) -> QuadraticProgram:
+        scales = self.lp.scales
+        columns, rows = sp.diags_array(scales[: len(self.cost)]), sp.diags_array(1 / scales[len(self.cost) :])
         cost, curvature = columns @ self.cost, sp.csr_array(columns @ self.curvature @ columns)
         scale = cost_scale(cost if cost.any() else curvature.data)
-        lower, upper = lower / units, upper / units
+        lower, upper = lower / scales, upper / scales
         upper = np.where(upper - lower <= tolerances.ROUNDING, lower, upper)
         return QuadraticProgram(
             sp.csr_array(rows @ self.stage.matrix @ columns), scale * curvature, scale * cost, lower, upper
@@ -124,10 +125,10 @@ class _Solve:
         return lower, upper
 
     def _proven(self, y: Floats) -> Optimum | None:
-        """`y` is optimal if, in the LP on its gradient, only the limits that it meets have duals."""
-        units, width = self.lp.units, len(y)
+        """`y` is optimal if, in the LP on its gradient, only the bounds that it meets have duals."""
+        scales, width = self.lp.scales, len(y)
         y = np.clip(
-            y * (np.abs(y) > tolerances.ROUNDING * units[:width]), self.lower[:width], self.upper[:width]
+            y * (np.abs(y) > tolerances.ROUNDING * scales[:width]), self.lower[:width], self.upper[:width]
         )
         slopes, terms = self.curvature @ y, np.abs(self.cost) + abs(self.curvature) @ np.abs(y)
         gradient = (self.cost + slopes) * (np.abs(self.cost + slopes) > tolerances.SAME_DATA * terms)
@@ -139,9 +140,9 @@ class _Solve:
         if (np.maximum(self.lower - values, values - self.upper) > slack).any():
             return None
         at_lower, at_upper = values - self.lower <= slack, self.upper - values <= slack
-        noise = tolerances.TIE * (terms * units[:width])[np.diff(self.curvature.indptr) > 0].max()
+        noise = tolerances.TIE * (terms * scales[:width])[np.diff(self.curvature.indptr) > 0].max()
         duals = linear.duals * np.where(linear.duals > 0, at_lower, at_upper)
-        if (np.abs(linear.duals - duals) * units > noise).any():
+        if (np.abs(linear.duals - duals) * scales > noise).any():
             return None
         lower, upper = self._holding_slopes(values)
         return _QuadraticOptimum(
@@ -166,16 +167,16 @@ def _with_slope_rows(stage: Stage, inner: Stage | None) -> tuple[Stage, Ints]:
     def longer(array: Floats | Ints, value: float) -> Any:
         return np.pad(array, (0, count), constant_values=value)
 
-    def unlimited(limit: Affine, end: float) -> Affine:
-        idle = sp.csr_array((count, limit.slope.shape[1]))
-        return Affine(longer(limit.base, end), sp.vstack([limit.slope, idle], format="csr"))
+    def unbounded(bound: Affine, end: float) -> Affine:
+        idle = sp.csr_array((count, bound.slope.shape[1]))
+        return Affine(longer(bound.base, end), sp.vstack([bound.slope, idle], format="csr"))
 
     added = width + height + np.arange(count)
     widened = replace(
         stage,
         matrix=sp.vstack([stage.matrix, rows], format="csr"),
-        lower=unlimited(stage.lower, -np.inf),
-        upper=unlimited(stage.upper, np.inf),
+        lower=unbounded(stage.lower, -np.inf),
+        upper=unbounded(stage.upper, np.inf),
         inherited=np.append(stage.inherited, added[:gained]),
         duals=DualMap(longer(duals.lower, -1), longer(duals.upper, -1), longer(duals.sign, 1)),
         activities=np.append(stage.activities, names),

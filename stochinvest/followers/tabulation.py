@@ -16,7 +16,7 @@ from stochinvest.backends import kernel
 from stochinvest.backends.parametric import BOTH_SIDES, INFEASIBLE, SOLVED, Block, ParametricLP, Sheet, Terms
 from stochinvest.core import tolerances
 from stochinvest.followers.clearing import Follower, Request, Response
-from stochinvest.followers.lp import activity_units
+from stochinvest.followers.scales import activity_scales
 from stochinvest.numeric.arrays import Bools, Floats, Ints
 from stochinvest.numeric.bilevel import Stage
 from stochinvest.numeric.blocks import components
@@ -49,7 +49,7 @@ def tableau_entries(follower: Follower, own: int) -> int | None:
     """
     stages, products = follower.instance.stages, [p for payoff in follower.payoffs for p in payoff.products]
     if (
-        follower.whole
+        follower.gives_face
         or any(stage.cost.slope.nnz or stage.extras for stage in stages)
         or any(part.degree > 2 or (part.columns[:, 0] >= own).any() for part in products)
     ):
@@ -107,8 +107,8 @@ class Tabulation:
         return factors, *self._as_features(sums, self._first)
 
     def _moves(self, stage: Stage, inner: Stage | None) -> Terms:
-        limits = stage.lower, stage.upper
-        parts = [(side, *self._as_features(limit.slope, 1)) for side, limit in enumerate(limits)]
+        bounds = stage.lower, stage.upper
+        parts = [(side, *self._as_features(bound.slope, 1)) for side, bound in enumerate(bounds)]
         if inner:
             given = inner.matrix.shape[1]
             rows = stage.activity_matrix[:, :given].multiply(_is_new(stage)[:, None])
@@ -179,14 +179,14 @@ def _by_block(labels: Ints, count: int) -> list[Ints]:
 def _blocks(
     stage: Stage, moves: Terms, weights: list[tuple[Ints, Floats]], forms: sp.csr_array
 ) -> list[Block]:
-    labels, units, width = _block_labels(stage), activity_units(stage), stage.matrix.shape[1]
-    limits = np.column_stack([stage.lower.base, stage.upper.base]) / units[:, None]
-    moves = moves._replace(slopes=moves.slopes / units[moves.activities])
+    labels, scales, width = _block_labels(stage), activity_scales(stage), stage.matrix.shape[1]
+    bounds = np.column_stack([stage.lower.base, stage.upper.base]) / scales[:, None]
+    moves = moves._replace(slopes=moves.slopes / scales[moves.activities])
     places = stage.duals.lower, stage.duals.upper
     by_payoff = [
         _terms(
             [
-                (s, features[at], (at >= 0) * stage.duals.sign * multiples[at] / units)
+                (s, features[at], (at >= 0) * stage.duals.sign * multiples[at] / scales)
                 for s, at in enumerate(places)
             ]
         )
@@ -195,7 +195,7 @@ def _blocks(
     priced = Terms._make(map(np.concatenate, zip(_terms([]), *by_payoff, strict=True)))
     payoffs = np.repeat(np.arange(len(by_payoff)), [len(terms.slopes) for terms in by_payoff])
     entries, seen = stage.matrix.tocoo(), forms[:, :width].tocoo()
-    values = entries.data * units[entries.col] / units[width + entries.row]
+    values = entries.data * scales[entries.col] / scales[width + entries.row]
     owners = (
         labels,
         labels[entries.col],
@@ -212,11 +212,11 @@ def _blocks(
         matrix[local[width + entries.row[filled]], local[entries.col[filled]]] = values[filled]
         observed, rows = np.unique(seen.row[read], return_inverse=True)
         sums = np.zeros((len(observed), len(columns)))
-        sums[rows, local[seen.col[read]]] = seen.data[read] * units[seen.col[read]]
+        sums[rows, local[seen.col[read]]] = seen.data[read] * scales[seen.col[read]]
         lp = ParametricLP(
             matrix[len(columns) :],
-            stage.cost.base[columns] * units[columns],
-            limits[members],
+            stage.cost.base[columns] * scales[columns],
+            bounds[members],
             moves.take(moved).renumbered(local),
             priced.take(weighed).renumbered(local),
             payoffs[weighed],

@@ -123,7 +123,7 @@ class _Activities:
             self.leader.integer[own],
             np.unique(self.gradients[top].players[own], return_inverse=True)[1],
         )
-        return extras if top.players or extras.curvature.nnz or len(terms) or extras.whole.any() else None
+        return extras if top.players or extras.curvature.nnz or len(terms) or extras.integer.any() else None
 
     def _by_instance(self, families: list[Declaration], top: Level) -> list[Ints]:
         """The families' numbers, in order, for each instance of the top level."""

@@ -28,7 +28,9 @@ def _obstacle(statements: tuple[Node, ...]) -> str | None:
     found = {
         "level": any(statement.kind == "level" for statement in statements),
         "players": any(statement.get("choices") for statement in statements),
-        "whole variable": any(statement.kind == "var" and statement.get("kind") for statement in statements),
+        "integer variable": any(
+            statement.kind == "var" and statement.get("kind") for statement in statements
+        ),
     }
     return next((what for what, is_there in found.items() if is_there), None)
 

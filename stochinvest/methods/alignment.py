@@ -21,7 +21,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort, Solution
+from stochinvest.backends.interface import Solution, SolverOptions
 from stochinvest.core import tolerances
 from stochinvest.core.errors import Diagnostic
 from stochinvest.evaluate.plan_space import with_follower_constraints
@@ -115,7 +115,7 @@ class Aligned(Method):
         for tolerance in (None, tolerances.TIGHT):
             solution = solve_program(
                 program,
-                Effort(context.options.gap, context.deadline, None, context.watcher(bound), tolerance),
+                SolverOptions(context.options.gap, context.deadline, None, context.watcher(bound), tolerance),
             )
             plans = context.evaluate([] if solution.point is None else [solution.point])
             yield from plans
@@ -159,7 +159,7 @@ class Opposed(Method):
 
 class _Opposed(Widening):
     basis = "HiGHS's dual bound on the leader's program with the followers' duals"
-    is_lean = True
+    skips_heuristics = True
 
     def __init__(self, problem: Problem, context: Context) -> None:
         leader, weights = problem.bilevel.leader, cost_weights(problem)

@@ -55,7 +55,7 @@ class BigMs(OnKktConditions):
 
 class _BigMs(Widening):
     basis = "HiGHS's dual bound on the KKT conditions as a MILP"
-    is_lean = True
+    skips_heuristics = True
 
     def __init__(self, problem: Problem, context: Context) -> None:
         conditions, bilevel = problem.conditions, problem.bilevel

@@ -18,7 +18,7 @@ def revenue_weights(structure: Structure) -> Floats | None:
     """Each follower's `w`, or None if the objective is not shown to have that form."""
     objective, own = structure.master.objective, structure.own
     is_convex = structure.bilevel.has_convex_costs
-    if objective.products or not is_convex or any(follower.whole for follower in structure.followers):
+    if objective.products or not is_convex or any(follower.gives_face for follower in structure.followers):
         return None
     gains = structure.payoff_gains
     weights = []

@@ -15,7 +15,7 @@ from stochinvest.numeric.builder import Builder
 from stochinvest.numeric.kkt import Complementary, dual_objectives, primal_objectives
 from stochinvest.numeric.polynomials import Monomials, Polynomials
 from stochinvest.numeric.program import Program
-from stochinvest.numeric.scaling import needed_units
+from stochinvest.numeric.scaling import needed_scaling
 from stochinvest.reformulate.derivation import Origin
 
 MARGIN = 2.0
@@ -46,12 +46,12 @@ def estimated_duals(bilevel: Bilevel, conditions: Program) -> Floats:
 
 
 def estimated_slack(bilevel: Bilevel) -> float:
-    limits = [
+    bounds = [
         np.abs(side.base) + abs(side.slope) @ _sizes(bilevel)
         for s in bilevel.stages
         for side in (s.lower, s.upper)
     ]
-    return MARGIN * (sum(float(sizes[np.isfinite(sizes)].sum()) for sizes in limits) or 1.0)
+    return MARGIN * (sum(float(sizes[np.isfinite(sizes)].sum()) for sizes in bounds) or 1.0)
 
 
 def _sizes(bilevel: Bilevel) -> Floats:
@@ -96,11 +96,11 @@ def proven_bounds(conditions: Complementary, least_gain: float, deadline: Deadli
         row = builder.rows(floor + program.sign * program.objective.constant, np.inf)
         builder.add_matrix(row, -program.sign * program.objective.linear, np.arange(program.width))
         program = builder.build()
-    units = needed_units(program)
-    scaled = conditions.with_program(program).in_units(units)
+    scaling = needed_scaling(program)
+    scaled = conditions.with_program(program).scaled(scaling)
     lp, (lower, upper), binding = (
         NodeLP(scaled),
-        scaled.limits(),
+        scaled.bounds(),
         scaled.binding_values,
     )
     slacks, duals, rows = (upper - lower)[scaled.slacks], np.full(len(binding), np.inf), scaled.slack_rows()
@@ -120,6 +120,6 @@ def proven_bounds(conditions: Complementary, least_gain: float, deadline: Deadli
                 lp.greatest(-side * rows[[pair]].toarray()[0], [(dual, 0.0, 0.0)]) + side * binding[pair]
             )
     both = np.maximum([slacks, duals], 0) * (1 + tolerances.VERIFIED) + tolerances.VERIFIED
-    return both[0] * np.append(units.columns, units.rows)[scaled.slacks], both[1] * units.columns[
+    return both[0] * np.append(scaling.columns, scaling.rows)[scaled.slacks], both[1] * scaling.columns[
         scaled.duals
     ]

@@ -79,8 +79,8 @@ class Context:
     def evaluate(self, plans: Sequence[Floats]) -> list[Evaluation]:
         """Each plan is a value for each of the leader's own columns. It is rounded into their bounds."""
         leader, own = self.evaluator.structure.leader, self.evaluator.structure.own
-        whole = (np.where(leader.integer[:own], np.round(x[:own]), x[:own]) for x in plans)
-        inside = [np.clip(x, leader.lower[:own], leader.upper[:own]) + 0.0 for x in whole]
+        rounded = (np.where(leader.integer[:own], np.round(x[:own]), x[:own]) for x in plans)
+        inside = [np.clip(x, leader.lower[:own], leader.upper[:own]) + 0.0 for x in rounded]
         return self.evaluator.evaluate(inside, self.options.request)
 
     @property
@@ -94,7 +94,7 @@ class Context:
         return cutoff_for(self.best_gain, self.options.gap)
 
     def watcher(self, template: Bound) -> Callable[[Solution], bool]:
-        """For `Effort.watch`: reports a solver's bounds like this one, and evaluates its plans."""
+        """For `SolverOptions.watch`: reports a solver's bounds like this one, and evaluates its plans."""
         sign, last = -self.evaluator.structure.leader.sign, -math.inf
 
         def watch(solution: Solution) -> bool:

@@ -5,7 +5,7 @@ plans shows where the high ground is. Pattern search (Kolda, Lewis and Torczon, 
 best few, with ever shorter steps along each decision and from one decision to another, which keeps to a
 shared budget.
 
-That gives no bound. Where a level has whole variables no other method takes a continuous leader, so one is
+That gives no bound. Where a level has integer variables no other method takes a continuous leader, so one is
 added: that of the relaxation in which the leader picks the commitment, and the follower only the rest. It is
 often not reached, and the best plan need not even exist (Vicente, Savard and Judice, 1996).
 """
@@ -54,7 +54,7 @@ class Lattice(Method):
     name = "lattice"
 
     def refusal(self, problem: Problem) -> Diagnostic | None:
-        if len(problem.aggregates.continuous) or (problem.bilevel.has_whole and not problem.is_discrete):
+        if len(problem.aggregates.continuous) or (problem.bilevel.has_integers and not problem.is_discrete):
             return None
         return Diagnostic(
             "`lattice` needs a continuous decision that reaches the levels", hint="use `--method auto`"
@@ -62,8 +62,8 @@ class Lattice(Method):
 
     def reason_to_try(self, problem: Problem) -> str | None:
         size, count = problem.bilevel.size, len(problem.aggregates.continuous)
-        if problem.bilevel.has_whole and not problem.is_discrete:
-            return f"{problem.why_not_enumerate}, and a level has whole variables"
+        if problem.bilevel.has_integers and not problem.is_discrete:
+            return f"{problem.why_not_enumerate}, and a level has integer variables"
         if not count or needs_secants(problem):
             return None
         if problem.has_plain_followers and problem.bilevel.leader.is_linear:
@@ -73,17 +73,17 @@ class Lattice(Method):
         return "continuous decisions reach large levels, so trial plans come first" if is_hard else None
 
     def clears_in_bulk(self, problem: Problem) -> bool:
-        return not problem.bilevel.has_whole
+        return not problem.bilevel.has_integers
 
     def run(self, problem: Problem, context: Context) -> Iterator[Finding]:
-        if problem.bilevel.has_whole:
+        if problem.bilevel.has_integers:
             yield from _relaxation(problem, context)
         with suppress(OutOfTime):
             yield from _Trials(problem, context).findings()
-        if problem.bilevel.has_whole and problem.is_discrete:
+        if problem.bilevel.has_integers and problem.is_discrete:
             yield Obstacle("the relaxation's bound is not reached; `search` would give a proof")
-        elif problem.bilevel.has_whole:
-            need = "a level has whole variables, so a proof needs finitely many plans"
+        elif problem.bilevel.has_integers:
+            need = "a level has integer variables, so a proof needs finitely many plans"
             yield Obstacle(f"{need}; {problem.why_not_enumerate}")
 
 
@@ -106,7 +106,7 @@ class _Trials:
         # Where nothing limits a decision, the samples say how far is far.
         drawn = np.array(self._samples or [np.zeros(structure.own)])[:, columns]
         self._box = np.where(np.isfinite(box), box, [drawn.min(axis=0), drawn.max(axis=0)])
-        self._is_whole = self._own.integer[columns]
+        self._is_integer = self._own.integer[columns]
         self._found: dict[bytes, Evaluation] = {}
 
     def findings(self) -> Iterator[Evaluation]:
@@ -128,7 +128,7 @@ class _Trials:
         offset = rows.rows(np.where(own.is_fixed, own.lower, 0))
         for divisions in (n for n in _DIVISIONS if (n + 1) ** count <= _MOST_CORNERS):
             marks = np.linspace(self._box[0], self._box[1], divisions + 1)
-            axes = map(np.unique, np.where(self._is_whole, np.round(marks), marks).T)
+            axes = map(np.unique, np.where(self._is_integer, np.round(marks), marks).T)
             points, matrix = np.array(list(itertools.product(*axes))), rows.rows.linear[:, self._columns].T
             values, leeway = points @ matrix + offset, tolerances.ROW_HOLDS * (np.abs(points) @ abs(matrix))
             points = points[
@@ -139,12 +139,12 @@ class _Trials:
         return 1, np.empty((0, count))
 
     def _climb(self, here: Evaluation, share: float) -> Iterator[Evaluation]:
-        units, widths = np.eye(len(self._columns)), self._box[1] - self._box[0]
-        moves = [*units, *-units]
-        if len(units) <= thresholds.FEW_DECISIONS:
-            moves += [first - second for first, second in itertools.permutations(units, 2)]
+        axes, widths = np.eye(len(self._columns)), self._box[1] - self._box[0]
+        moves = [*axes, *-axes]
+        if len(axes) <= thresholds.FEW_DECISIONS:
+            moves += [first - second for first, second in itertools.permutations(axes, 2)]
         while share >= (_LAST_STEP if here.gain >= self._context.best_gain else _LAST_LAGGING_STEP):
-            before, steps = here, np.where(self._is_whole, np.ceil(share * widths), share * widths)
+            before, steps = here, np.where(self._is_integer, np.ceil(share * widths), share * widths)
             for move in moves:
                 while not self._leaves_box(point := here.x[self._columns], move):
                     there = yield from self._try(point + move * steps)

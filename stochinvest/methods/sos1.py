@@ -18,7 +18,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort, Solution, SolverFailure
+from stochinvest.backends.interface import Solution, SolverFailure, SolverOptions
 from stochinvest.backends.pairs import piece, with_floor
 from stochinvest.core import tolerances
 from stochinvest.core.errors import Diagnostic
@@ -30,7 +30,7 @@ from stochinvest.methods.problem import Problem
 from stochinvest.methods.standing import exceeds
 from stochinvest.numeric.disjunctions import without_binary_products
 from stochinvest.numeric.program import Program
-from stochinvest.numeric.scaling import Units, balanced_units, needed_units
+from stochinvest.numeric.scaling import Scaling, balanced_scaling, needed_scaling
 from stochinvest.reformulate.pipeline import derive
 
 _SECOND_OPINION = 5.0  # seconds, or twice as long as the first took
@@ -44,8 +44,8 @@ class Sos1(Method):
     name, family = "sos1", "kkt"
 
     def refusal(self, problem: Problem) -> Diagnostic | None:
-        message = "a level with whole variables has no KKT conditions"
-        return Diagnostic(message, hint="use `--method auto`") if problem.bilevel.has_whole else None
+        message = "a level with integer variables has no KKT conditions"
+        return Diagnostic(message, hint="use `--method auto`") if problem.bilevel.has_integers else None
 
     def reason_to_try(self, problem: Problem) -> str | None:
         if not problem.bilevel.instances:
@@ -61,14 +61,14 @@ class Sos1(Method):
         program, deadline = _optimality_conditions(problem), context.deadline
         template = Bound(math.inf, "SCIP's dual bound on the KKT conditions", resolution=problem.resolution)
         bounds: list[Bound] = []
-        # No evaluation can show that SCIP missed a better plan, so it is asked twice, in different units.
-        for seed, units in enumerate((needed_units, _finer_units)):
+        # No evaluation can show that SCIP missed a better plan, so it is asked twice, scaled differently.
+        for seed, scaling in enumerate((needed_scaling, _finer_scaling)):
             if context.best_gain == math.inf:
                 return
             start, known = time.monotonic(), problem.gain(context.best_gain)
-            effort = Effort(context.options.gap, deadline, tolerance=tolerances.NONLINEAR, seed=seed)
+            options = SolverOptions(context.options.gap, deadline, tolerance=tolerances.NONLINEAR, seed=seed)
             try:
-                solution = _minimize(program, effort, units, known, context.watcher(template))
+                solution = _minimize(program, options, scaling, known, context.watcher(template))
             except SolverFailure as failure:
                 yield Obstacle(str(failure))
                 continue
@@ -94,10 +94,10 @@ class Sos1(Method):
         yield from sorted(bounds, key=lambda bound: not exceeds(context.incumbent(), bound))
 
 
-def _finer_units(program: Program) -> Units:
-    """SCIP's tolerance is relative only for numbers above 1, and in these units most are."""
-    units = balanced_units(program)
-    return Units(units.rows / _FINER, np.where(program.integer, 1, units.columns / _FINER))
+def _finer_scaling(program: Program) -> Scaling:
+    """SCIP's tolerance is relative only for numbers above 1, and with this scaling most are."""
+    scaling = balanced_scaling(program)
+    return Scaling(scaling.rows / _FINER, np.where(program.integer, 1, scaling.columns / _FINER))
 
 
 def _optimality_conditions(problem: Problem) -> Program:
@@ -113,18 +113,18 @@ def _optimality_conditions(problem: Problem) -> Program:
 
 def _minimize(
     program: Program,
-    effort: Effort,
-    units: Callable[[Program], Units],
+    options: SolverOptions,
+    scaling: Callable[[Program], Scaling],
     known: float,
     watch: Callable[[Solution], bool],
 ) -> Solution:
     """`known` is the objective of some plan, or infinite."""
     if not math.isfinite(known):
-        first = solve_program(program.with_cost(), effort, units)
+        first = solve_program(program.with_cost(), options, scaling)
         if first.point is None:
             return Solution(first.state)
         known = float(program.objective(first.point)[0])
-    terms = units(program).applied_to(program).objective.parts()
+    terms = scaling(program).applied_to(program).objective.parts()
     sizes = np.abs(np.concatenate([part.coefficients for part in terms if part.degree]))
     size = float(np.median(sizes)) if len(sizes) else 1.0
     for _ in range(_FLOORS):
@@ -135,8 +135,8 @@ def _minimize(
             point = None if solution.point is None else solution.point[:-1]
             return replace(solution, point=point, bound=solution.bound if is_clear else math.nan)
 
-        watched = replace(effort, watch=lambda solution: watch(above_floor(solution)))
-        solution = above_floor(solve_program(with_floor(program, floor, size), watched, units))
+        watched = replace(options, watch=lambda solution: watch(above_floor(solution)))
+        solution = above_floor(solve_program(with_floor(program, floor, size), watched, scaling))
         if solution.state != "optimal" or solution.point is None or not math.isnan(solution.bound):
             return solution
         part = piece(program, solution.point)

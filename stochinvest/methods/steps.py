@@ -55,6 +55,6 @@ class Relaxed(Lattice):
     name = "relaxed"
 
     def refusal(self, problem: Problem) -> Diagnostic | None:
-        if problem.bilevel.has_whole:
+        if problem.bilevel.has_integers:
             return None
-        return Diagnostic("`relaxed` is for levels with whole variables", hint="use `--method auto`")
+        return Diagnostic("`relaxed` is for levels with integer variables", hint="use `--method auto`")

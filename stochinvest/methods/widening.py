@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort, Solution
+from stochinvest.backends.interface import Solution, SolverOptions
 from stochinvest.core import tolerances
 from stochinvest.evaluate.evaluator import Evaluation
 from stochinvest.methods.findings import BigM, Bound, Finding, Note, Ray
@@ -33,7 +33,7 @@ class Widening(ABC):
     """The MILP's first columns are the leader's own."""
 
     basis: str
-    is_lean = False
+    skips_heuristics = False
 
     def __init__(self, problem: Problem, context: Context) -> None:
         self.problem, self.context, self._widenings = problem, context, 0
@@ -93,22 +93,26 @@ class Widening(ABC):
         held = np.flatnonzero(self.program.integer[: len(plan.x)] | self.problem.structure.in_plan)
         while True:
             at_plan = solve_program(
-                self.program.with_fixed(held, plan.x[held]), Effort(deadline=self.context.deadline)
+                self.program.with_fixed(held, plan.x[held]), SolverOptions(deadline=self.context.deadline)
             )
             binds = at_plan.state == "infeasible" or exceeds(plan, self.bound(at_plan.bound))
             if not binds or not (
-                yield from self._widen("an estimated bound was binding at a plan priced directly")
+                yield from self._widen("an estimated bound was binding at a plan evaluated directly")
             ):
                 return at_plan.point
 
     def _solve(self, start: Floats | None) -> Generator[Finding, None, Solution]:
         context = self.context
-        effort = Effort(
-            context.options.gap, context.deadline, start, context.watcher(self.bound()), is_lean=self.is_lean
+        options = SolverOptions(
+            context.options.gap,
+            context.deadline,
+            start,
+            context.watcher(self.bound()),
+            skips_heuristics=self.skips_heuristics,
         )
         # HiGHS's own integrality tolerance is tried first; times a big-M, it can pass for revenue.
         for tolerance in (None, tolerances.TIGHT):
-            solution = solve_program(self.program, replace(effort, tolerance=tolerance))
+            solution = solve_program(self.program, replace(options, tolerance=tolerance))
             if solution.state != "unbounded":
                 yield from self.plans_near(solution)
             if solution.state != "optimal" or reaches(context.incumbent(), self.bound(solution.value)):

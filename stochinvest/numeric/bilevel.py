@@ -44,10 +44,10 @@ class Affine:
 
 @dataclass(frozen=True)
 class DualMap:
-    """For each activity of a stage, where the duals of its `lower` and `upper` limit are among the instance's
+    """For each activity of a stage, where the duals of its `lower` and `upper` bound are among the instance's
     columns. It is -1 where the model has no such dual, and the same place for both sides of an equality.
 
-    An LP's dual is positive at a lower limit and negative at an upper one. The model's dual is `sign` times
+    An LP's dual is positive at a lower bound and negative at an upper one. The model's dual is `sign` times
     that, with -1 in a level that maximizes.
     """
 
@@ -61,23 +61,23 @@ class DualMap:
         columns[np.where(duals[at] > 0, self.lower[at], self.upper[at])] = self.sign[at] * duals[at]
 
     def weights(self, on_columns: Floats) -> tuple[Floats, Floats]:
-        """Weights on the instance's columns, as weights on the LP's duals at lower and at upper limits."""
+        """Weights on the instance's columns, as weights on the LP's duals at lower and at upper bounds."""
         padded = np.append(on_columns, 0.0)
         return self.sign * padded[self.lower], self.sign * padded[self.upper]
 
 
 @dataclass(frozen=True)
 class Extras:
-    """What makes a stage more than one LP whose costs and limits move with the plan `x`.
+    """What makes a stage more than one LP whose costs and bounds move with the plan `x`.
 
     The gradient of the objective is `cost + curvature · y`. In a game each variable's entry is that of its
     own player's objective, and `players` numbers the owners; otherwise it is all 0. `switched` holds the
-    rows' terms `coefficient × x[first column] × y[second column]`. `whole` marks the integer variables.
+    rows' terms `coefficient × x[first column] × y[second column]`. `integer` marks the integer variables.
     """
 
     curvature: sp.csr_array
     switched: Monomials
-    whole: Bools
+    integer: Bools
     players: Ints
 
 
@@ -153,21 +153,21 @@ class Bilevel:
 
     @property
     def is_linear(self) -> bool:
-        """Whether every follower is the LP that its stages' matrices, costs and limits describe.
+        """Whether every follower is the LP that its stages' matrices, costs and bounds describe.
 
-        It is not with a quadratic objective, whole variables, a leader's variable as a coefficient, or
+        It is not with a quadratic objective, integer variables, a leader's variable as a coefficient, or
         players. Whatever reads the stages as LPs must refuse then.
         """
         return not self.extras
 
     @property
-    def has_whole(self) -> bool:
-        return any(extras.whole.any() for extras in self.extras)
+    def has_integers(self) -> bool:
+        return any(extras.integer.any() for extras in self.extras)
 
     @property
     def has_convex_costs(self) -> bool:
-        """Whether each follower's optimal cost is convex in its limits, as an LP's or a convex QP's is."""
-        return not any(e.whole.any() or e.players.any() or len(e.switched) for e in self.extras)
+        """Whether each follower's optimal cost is convex in its bounds, as an LP's or a convex QP's is."""
+        return not any(e.integer.any() or e.players.any() or len(e.switched) for e in self.extras)
 
     @property
     def extras(self) -> list[Extras]:

@@ -64,8 +64,8 @@ def without_fixed(program: Program) -> Reduced | None:
     if (~is_open & (broken > tolerances.ROW_HOLDS * sizes)).any():
         return None
     lower, upper = (
-        np.where(np.abs(limit - rows.constant) <= tolerances.CANCELLED * sizes, 0, limit - rows.constant)
-        for limit in (program.row_lower, program.row_upper)
+        np.where(np.abs(bound - rows.constant) <= tolerances.CANCELLED * sizes, 0, bound - rows.constant)
+        for bound in (program.row_lower, program.row_upper)
     )
     objective = program.objective.fixed(fixed, values)
     rest = replace(

@@ -33,14 +33,14 @@ class Builder:
         self, lower: Floats | float, upper: Floats | float, count: int = 1, *, integer: Bools | bool = False
     ) -> Ints:
         """`count` is needed only where both bounds are single numbers."""
-        least, most = _limits(lower, upper, count)
+        least, most = _bounds(lower, upper, count)
         first = len(self.lower)
         self.lower, self.upper = np.append(self.lower, least), np.append(self.upper, most)
         self.integer = np.append(self.integer, np.broadcast_to(integer, len(least)))
         return np.arange(first, len(self.lower))
 
     def rows(self, lower: Floats | float, upper: Floats | float, count: int = 1) -> Ints:
-        least, most = _limits(lower, upper, count)
+        least, most = _bounds(lower, upper, count)
         first = len(self._row_lower)
         self._row_lower, self._row_upper = np.append(self._row_lower, least), np.append(self._row_upper, most)
         return np.arange(first, len(self._row_lower))
@@ -87,6 +87,6 @@ class Builder:
         )
 
 
-def _limits(lower: Floats | float, upper: Floats | float, count: int) -> tuple[Floats, Floats]:
+def _bounds(lower: Floats | float, upper: Floats | float, count: int) -> tuple[Floats, Floats]:
     shape = np.broadcast_shapes(np.shape(lower), np.shape(upper)) or (count,)
     return np.broadcast_to(lower, shape).astype(float), np.broadcast_to(upper, shape).astype(float)

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from stochinvest.numeric.arrays import Floats, Ints
+from stochinvest.numeric.arrays import Bools, Floats, Ints
 from stochinvest.numeric.bilevel import Bilevel, Instance
 from stochinvest.numeric.blocks import components, program_links
 from stochinvest.numeric.builder import Builder
 from stochinvest.numeric.polynomials import Monomials, Polynomials
 from stochinvest.numeric.program import Program
-from stochinvest.numeric.scaling import Units
+from stochinvest.numeric.scaling import Scaling
 
 
 @dataclass(frozen=True)
 class Complementary:
     """A linear program in which, of each pair of a slack and a dual, at least one is zero.
 
-    Pair `p` is `slacks[p]`, an activity in `[columns; rows]` that may sit at its limit on the side `sides[p]`
+    Pair `p` is `slacks[p]`, an activity in `[columns; rows]` that may sit at its bound on the side `sides[p]`
     (-1 or 1), and `duals[p]`, a column that is 0 or has the sign `signs[p]`. Where `opposite[p]` is not -1,
     that pair is the same constraint's other side, and only one of the two duals need be non-zero.
     """
@@ -32,14 +34,14 @@ class Complementary:
     signs: Ints
     opposite: Ints
 
-    def limits(self) -> tuple[Floats, Floats]:
+    def bounds(self) -> tuple[Floats, Floats]:
         """Of all activities. The rows have no constants."""
-        return self.program.limits()
+        return self.program.bounds()
 
     @property
     def binding_values(self) -> Floats:
         """What each pair's activity is where its slack is zero."""
-        lower, upper = self.limits()
+        lower, upper = self.bounds()
         return np.where(self.sides < 0, lower[self.slacks], upper[self.slacks])
 
     def slack_values(self, point: Floats) -> Floats:
@@ -57,8 +59,8 @@ class Complementary:
         """The same pairs in a program with the same columns, and perhaps more rows."""
         return replace(self, program=program)
 
-    def in_units(self, units: Units) -> Complementary:
-        return self.with_program(units.applied_to(self.program))
+    def scaled(self, scaling: Scaling) -> Complementary:
+        return self.with_program(scaling.applied_to(self.program))
 
     def block_labels(self, rows: Ints) -> Ints:
         """Each column's block, if only these rows join them. They must include the pairs' own."""
@@ -103,30 +105,28 @@ def kkt_conditions(bilevel: Bilevel) -> Complementary:
             leader, rows=rows, row_lower=leader.row_lower - constant, row_upper=leader.row_upper - constant
         )
     )
-    tables = [np.empty((0, 6), dtype=np.int64)]
-    for instance in bilevel.instances:
-        table = _add_follower(builder, instance, bilevel.own, read)
-        table[table[:, -1] >= 0, -1] += sum(map(len, tables))
-        tables.append(table)
-    program = builder.build()
-    is_row, slacks, sides, duals, signs, opposite = np.concatenate(tables).T
-    return Complementary(program, slacks + is_row * program.width, sides, duals, signs, opposite)
+    by_follower = [
+        _FollowerConditions(builder, instance, bilevel.own).pairs(read) for instance in bilevel.instances
+    ]
+    program, pairs = builder.build(), _Pairs.joined(by_follower)
+    slacks = pairs.slacks + pairs.is_row * program.width
+    return Complementary(program, slacks, pairs.sides, pairs.duals, pairs.signs, pairs.opposite)
 
 
 def dual_objectives(bilevel: Bilevel) -> Polynomials:
-    """For each follower, its limits times their duals. That is at most its cost, and equal at an optimum."""
+    """For each follower, its bounds times their duals. That is at most its cost, and equal at an optimum."""
     parts = []
     for number, instance in enumerate(bilevel.instances):
         (stage,) = instance.stages
         lower, upper = stage.duals.lower, stage.duals.upper
-        for limit, places in ((stage.lower, lower), (stage.upper, np.where(upper == lower, -1, upper))):
+        for bound, places in ((stage.lower, lower), (stage.upper, np.where(upper == lower, -1, upper))):
             named = np.flatnonzero(places >= 0)
             duals, signs, slope = (
                 instance.columns[places[named]],
                 stage.duals.sign[named],
-                limit.slope[named].tocoo(),
+                bound.slope[named].tocoo(),
             )
-            parts.append(Monomials(np.full(len(named), number), signs * limit.base[named], duals[:, None]))
+            parts.append(Monomials(np.full(len(named), number), signs * bound.base[named], duals[:, None]))
             factors = np.column_stack([slope.col, duals[slope.row]])
             parts.append(Monomials(np.full(slope.nnz, number), signs[slope.row] * slope.data, factors))
     return Polynomials.of(parts, len(bilevel.instances), bilevel.leader.width)
@@ -145,57 +145,106 @@ def primal_objectives(bilevel: Bilevel) -> Polynomials:
     return Polynomials.of(parts, len(bilevel.instances), bilevel.leader.width)
 
 
-def _add_follower(builder: Builder, instance: Instance, own: int, read: Ints) -> Ints:
-    """Its feasibility, stationarity and duals' signs. Returns a row for each pair."""
-    (stage,) = instance.stages
-    matrix, width, x = stage.activity_matrix, instance.variable_count, np.arange(own)
-    y, count = instance.columns[:width], matrix.shape[0]
-    limits = {-1: stage.lower, 1: stage.upper}
-    moves = {side: np.diff(limit.slope.indptr) > 0 for side, limit in limits.items()}
-    steady = {side: np.where(moves[side], side * np.inf, limit.base) for side, limit in limits.items()}
-    builder.lower[y] = np.maximum(builder.lower[y], steady[-1][:width])
-    builder.upper[y] = np.minimum(builder.upper[y], steady[1][:width])
-    ranged = width + np.flatnonzero(np.isfinite(steady[-1][width:]) | np.isfinite(steady[1][width:]))
-    home = np.append(y, np.full(count - width, -1))
-    home[ranged] = builder.rows(steady[-1][ranged], steady[1][ranged])
-    builder.add_matrix(home[ranged], matrix[ranged], y)
-    stationarity = builder.rows(stage.cost.base, stage.cost.base)
-    builder.add_matrix(stationarity, -stage.cost.slope, x)
-    is_pinned = (steady[-1] == steady[1]) & (stage.duals.lower < 0) & (stage.duals.upper < 0)
-    is_equality = np.append(is_pinned[:width], stage.equalities)
-    tables, paired = [], {}
-    for side, places in ((-1, stage.duals.lower), (1, stage.duals.upper)):
-        limit, is_limited = limits[side], np.isfinite(limits[side].base) & ~(is_equality & (side > 0))
-        moving, where = np.flatnonzero(is_limited & moves[side]), home.copy()
-        ends = np.sort(
-            [limit.base[moving], np.where(is_equality[moving], limit.base[moving], -side * np.inf)], axis=0
+class _Pairs(NamedTuple):
+    """As in `Complementary`, before the columns are counted: a slack is a row's number if it `is_row`."""
+
+    is_row: Ints
+    slacks: Ints
+    sides: Ints
+    duals: Ints
+    signs: Ints
+    opposite: Ints
+
+    @staticmethod
+    def joined(parts: Sequence[_Pairs]) -> _Pairs:
+        renumbered, first = [_Pairs(*np.empty((6, 0), dtype=np.int64))], 0
+        for part in parts:
+            renumbered.append(part._replace(opposite=np.where(part.opposite >= 0, part.opposite + first, -1)))
+            first += len(part.duals)
+        return _Pairs(*map(np.concatenate, zip(*renumbered, strict=True)))
+
+
+class _FollowerConditions:
+    """Adds a follower's feasibility, stationarity and duals' signs. Lower bounds are side -1."""
+
+    def __init__(self, builder: Builder, instance: Instance, own: int) -> None:
+        (stage,) = instance.stages
+        self._builder, self._instance, self._stage = builder, instance, stage
+        self._x, self._y = np.arange(own), instance.columns[: instance.variable_count]
+        self._bounds = {-1: stage.lower, 1: stage.upper}
+        self._moves = {side: np.diff(bound.slope.indptr) > 0 for side, bound in self._bounds.items()}
+        # The bounds that no plan moves.
+        self._steady = {
+            side: np.where(self._moves[side], side * np.inf, bound.base)
+            for side, bound in self._bounds.items()
+        }
+        is_pinned = (self._steady[-1] == self._steady[1]) & (stage.duals.lower < 0) & (stage.duals.upper < 0)
+        self._is_equality = np.append(is_pinned[: len(self._y)], stage.equalities)
+        self._steady_places = self._add_steady_bounds()
+        self._stationarity = builder.rows(stage.cost.base, stage.cost.base)
+        builder.add_matrix(self._stationarity, -stage.cost.slope, self._x)
+
+    def pairs(self, read: Ints) -> _Pairs:
+        """Adds each side's bounds and duals. `read` has the columns that the leader reads."""
+        (lower_activities, lower), (upper_activities, upper) = self._add_side(-1), self._add_side(1)
+        pairs = _Pairs.joined([lower, upper])
+        two_sided, below, above = np.intersect1d(lower_activities, upper_activities, return_indices=True)
+        above += len(lower_activities)
+        # Both duals can be non-zero only where the bounds meet. Then both can shrink, unless the leader reads
+        # one.
+        never_meet = (self._steady[-1] < self._steady[1]) & ~(self._moves[-1] | self._moves[1])
+        is_read = np.isin(pairs.duals[below], read) | np.isin(pairs.duals[above], read)
+        needs_one = never_meet[two_sided] | ~is_read
+        pairs.opposite[below[needs_one]] = above[needs_one]
+        pairs.opposite[above[needs_one]] = below[needs_one]
+        return pairs
+
+    def _add_steady_bounds(self) -> Ints:
+        """Gives each activity's column or row, or -1 for a row with no such bound."""
+        builder, y, width = self._builder, self._y, len(self._y)
+        lower, upper = self._steady[-1], self._steady[1]
+        builder.lower[y] = np.maximum(builder.lower[y], lower[:width])
+        builder.upper[y] = np.minimum(builder.upper[y], upper[:width])
+        rows = width + np.flatnonzero(np.isfinite(lower[width:]) | np.isfinite(upper[width:]))
+        places = np.append(y, np.full(len(lower) - width, -1))
+        places[rows] = builder.rows(lower[rows], upper[rows])
+        builder.add_matrix(places[rows], self._stage.activity_matrix[rows], y)
+        return places
+
+    def _add_side(self, side: int) -> tuple[Ints, _Pairs]:
+        """Gives the activities with a pair on this side, and those pairs. Equalities go with side -1."""
+        is_bounded = np.isfinite(self._bounds[side].base) & ~(self._is_equality & (side > 0))
+        places = self._steady_places.copy()
+        moving = np.flatnonzero(is_bounded & self._moves[side])
+        places[moving] = self._add_moving_bounds(side, moving)
+        duals, signs = self._add_duals(side, is_bounded)
+        paired = np.flatnonzero(is_bounded & ~self._is_equality)
+        return paired, _Pairs(
+            is_row=((paired >= len(self._y)) | self._moves[side][paired]).astype(np.int64),
+            slacks=places[paired],
+            sides=np.full(len(paired), side),
+            duals=duals[paired],
+            signs=-side * signs[paired],
+            opposite=np.full(len(paired), -1),
         )
-        where[moving] = builder.rows(ends[0], ends[1])
-        builder.add_matrix(where[moving], matrix[moving], y)
-        builder.add_matrix(where[moving], -limit.slope[moving], x)
-        # The model's own duals are `sign` times the LP's. A bound of 0 has none yet.
-        duals, signs = (
-            np.append(instance.columns, -1)[places],
-            np.where(places >= 0, stage.duals.sign, 1).astype(np.int64),
-        )
-        unnamed = np.flatnonzero(is_limited & (places < 0))
-        lowest = np.where(is_equality[unnamed] | (side > 0), -np.inf, 0)
-        duals[unnamed] = builder.columns(lowest, np.inf if side < 0 else 0)
-        builder.add_matrix(
-            stationarity, (sp.diags_array(signs * 1.0) @ matrix)[is_limited].T, duals[is_limited]
-        )
-        paired[side] = k = np.flatnonzero(is_limited & ~is_equality)
-        is_row = (k >= width) | moves[side][k]
-        tables.append(
-            np.column_stack([is_row, where[k], np.full(len(k), side), duals[k], -side * signs[k], -1 + 0 * k])
-        )
-    table = np.concatenate(tables)
-    both, below, above = np.intersect1d(paired[-1], paired[1], return_indices=True)
-    above += len(paired[-1])
-    # Both duals can be non-zero only where the limits meet. Then both can shrink, unless the leader reads
-    # one.
-    is_apart = (steady[-1] < steady[1])[both] & ~(moves[-1] | moves[1])[both]
-    is_either = is_apart | ~np.isin(table[[below, above], 3], read).any(axis=0)
-    below, above = below[is_either], above[is_either]
-    table[below, -1], table[above, -1] = above, below
-    return table
+
+    def _add_moving_bounds(self, side: int, activities: Ints) -> Ints:
+        """Each is a row of its own, with the plan's terms on the left."""
+        bound = self._bounds[side].take(activities)
+        other_end = np.where(self._is_equality[activities], bound.base, -side * np.inf)
+        rows = self._builder.rows(np.minimum(bound.base, other_end), np.maximum(bound.base, other_end))
+        self._builder.add_matrix(rows, self._stage.activity_matrix[activities], self._y)
+        self._builder.add_matrix(rows, -bound.slope, self._x)
+        return rows
+
+    def _add_duals(self, side: int, is_bounded: Bools) -> tuple[Ints, Ints]:
+        """Each activity's dual, and the sign that turns it into the LP's. A bound of 0 gets a new column."""
+        named = self._stage.duals.lower if side < 0 else self._stage.duals.upper
+        duals = np.append(self._instance.columns, -1)[named]
+        signs = np.where(named >= 0, self._stage.duals.sign, 1).astype(np.int64)
+        unnamed = np.flatnonzero(is_bounded & (named < 0))
+        lowest = np.where(self._is_equality[unnamed] | (side > 0), -np.inf, 0)
+        duals[unnamed] = self._builder.columns(lowest, np.inf if side < 0 else 0)
+        signed_rows = sp.diags_array(signs * 1.0) @ self._stage.activity_matrix
+        self._builder.add_matrix(self._stationarity, signed_rows[is_bounded].T, duals[is_bounded])
+        return duals, signs

@@ -45,14 +45,14 @@ class Program:
         """The factors' columns, one array for each degree in the rows and in the objective."""
         return [part.columns for part in (*self.rows.products, *self.objective.products)]
 
-    def limits(self) -> tuple[Floats, Floats]:
-        """The lower and upper limits of the columns, and then of the rows without their constants."""
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and upper bounds of the columns, and then of the rows without their constants."""
         constant = self.rows.constant
         return np.append(self.lower, self.row_lower - constant), np.append(
             self.upper, self.row_upper - constant
         )
 
-    def with_limits(self, lower: Floats, upper: Floats) -> Program:
+    def with_bounds(self, lower: Floats, upper: Floats) -> Program:
         width, constant = self.width, self.rows.constant
         return replace(
             self,
@@ -74,18 +74,18 @@ class Program:
         """With these bounds too."""
         return replace(self, lower=np.maximum(self.lower, lower), upper=np.minimum(self.upper, upper))
 
-    def with_whole_rows_rounded(self) -> Program:
-        """A row of whole multiples of whole columns, divided by their common factor, has whole limits.
+    def with_integer_rows_rounded(self) -> Program:
+        """A row of integer multiples of integer columns, over their common factor, has integer bounds.
 
         So a budget of 3e9 − 1 for projects of 1e9 is one of 2 projects, which no tolerance can mistake for 3.
         """
         entries, height = self.rows.linear.tocoo(), self.rows.height
-        is_whole = self.integer[entries.col] & (entries.data % 1 == 0) & (np.abs(entries.data) < 2**53)
+        is_integer = self.integer[entries.col] & (entries.data % 1 == 0) & (np.abs(entries.data) < 2**53)
         factors = np.zeros(height, dtype=np.int64)
-        np.gcd.at(factors, entries.row[is_whole], entries.data[is_whole].astype(np.int64))
-        factors[np.concatenate([entries.row[~is_whole], *(part.rows for part in self.rows.products)])] = 0
+        np.gcd.at(factors, entries.row[is_integer], entries.data[is_integer].astype(np.int64))
+        factors[np.concatenate([entries.row[~is_integer], *(part.rows for part in self.rows.products)])] = 0
         steps, constant = np.maximum(factors, 1), self.rows.constant
-        lower, upper = ((limit - constant) / steps for limit in (self.row_lower, self.row_upper))
+        lower, upper = ((bound - constant) / steps for bound in (self.row_lower, self.row_upper))
         lower = np.ceil(lower - tolerances.ROW_HOLDS * np.abs(np.nan_to_num(lower))) * steps + constant
         upper = np.floor(upper + tolerances.ROW_HOLDS * np.abs(np.nan_to_num(upper))) * steps + constant
         return replace(

@@ -1,9 +1,9 @@
-"""Units for a program's rows and columns, in powers of two, that bring its numbers near 1.
+"""The one scaler: a power of two for each of a program's rows and columns, which brings its numbers near 1.
 
 Solvers' tolerances are absolute. Dollars in a row of billions have a reduced cost below them, so the solver
-leaves that column where it is and calls the result optimal. The units here minimize the sum of the squared
-logarithms of all coefficients, limits and bounds (Curtis and Reid, 1972), so they do not depend on the units
-that the model was written in.
+leaves that column where it is and calls the result optimal. The scales here minimize the sum of the squared
+logarithms of all coefficients and bounds (Curtis and Reid, 1972), so the scaled program does not depend on
+the units that the model was written in.
 """
 
 from __future__ import annotations
@@ -14,14 +14,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.numeric.arrays import Floats, Ints
-from stochinvest.numeric.far_limits import FAR, far_sides, usual_size
+from stochinvest.numeric.far_bounds import FAR, far_sides, usual_size
 from stochinvest.numeric.polynomials import Monomials, Polynomials
 from stochinvest.numeric.program import Program
 
-# Solvers are at ease with coefficients and limits in this range, so such a program keeps its own units.
+# Solvers are at ease with coefficients and bounds in this range, so such a program is not scaled.
 _COMFORTABLE = 1e-3, 1e5
 _LARGEST_COST = 2.0**20
-# A limit, bound or cost that is this many powers of two from what the coefficients suggest has only a minor
+# A bound or cost that is this many powers of two from what the coefficients suggest has only a minor
 # say. An idle penalty would otherwise spoil a matrix that was well scaled.
 _OUTLIER, _MINOR_SAY = 13, 0.03
 _LEAST_SAY = 1e-3
@@ -30,18 +30,18 @@ _DENSE = 60
 
 
 @dataclass(frozen=True)
-class Units:
-    """A value in units, times its row's or column's unit, is the value as written."""
+class Scaling:
+    """A scaled value, times its row's or column's scale, is the value as written."""
 
     rows: Floats
     columns: Floats
 
     @property
-    def are_own(self) -> bool:
+    def is_identity(self) -> bool:
         return bool((self.rows == 1).all() and (self.columns == 1).all())
 
     def applied_to(self, program: Program) -> Program:
-        if self.are_own:
+        if self.is_identity:
             return program
 
         def scaled(rows: Polynomials, divisors: Floats) -> Polynomials:
@@ -64,41 +64,41 @@ class Units:
         )
 
 
-def needed_units(program: Program) -> Units:
-    """The program's own units if solvers are at ease with them, and balanced ones if not."""
+def needed_scaling(program: Program) -> Scaling:
+    """None at all if solvers are at ease with the program as it is, and a balanced one if not."""
     sizes = _sizes(
-        np.concatenate([*program.limits(), *(p.coefficients for p in program.rows.parts() if p.degree)])
+        np.concatenate([*program.bounds(), *(p.coefficients for p in program.rows.parts() if p.degree)])
     )
     costs = _sizes(program.objective.linear.data)
     least, most = _COMFORTABLE
     if ((least <= sizes) & (sizes <= most)).all() and (costs * most / least >= costs.max(initial=0)).all():
-        return Units(np.ones(program.rows.height), np.ones(program.width))
-    return balanced_units(program)
+        return Scaling(np.ones(program.rows.height), np.ones(program.width))
+    return balanced_scaling(program)
 
 
-def balanced_units(program: Program) -> Units:
-    """Integers keep their unit. Far limits have next to no say, however many they are."""
+def balanced_scaling(program: Program) -> Scaling:
+    """Integers are not scaled. Far bounds have next to no say, however many they are."""
     height, width = program.rows.height, program.width
     entries, switches = _entries_and_switches(program)
     # The objective is a row like the others.
     costs = [replace(part, rows=part.rows + height + 1) for part in program.objective.parts() if part.degree]
-    lower, upper = program.limits()
-    limits = np.array([lower, np.where(upper == lower, 0, upper)])
-    activities, sides = np.nonzero(np.isfinite(limits.T) & (limits.T != 0))
-    terms = [*entries, *costs, switches, *_as_terms(activities, limits[sides, activities], program)]
+    lower, upper = program.bounds()
+    bounds = np.array([lower, np.where(upper == lower, 0, upper)])
+    activities, sides = np.nonzero(np.isfinite(bounds.T) & (bounds.T != 0))
+    terms = [*entries, *costs, switches, *_as_terms(activities, bounds[sides, activities], program)]
     system, sizes = _equations(terms, program)
     is_entry = np.arange(len(sizes)) < sum(map(len, entries))
 
-    def units_of(logs: Floats) -> Floats:
+    def scales_of(logs: Floats) -> Floats:
         return np.asarray(2.0 ** np.round(logs[:-2]))
 
-    # The matrix alone puts the limits on one footing, which shows the far ones.
+    # The matrix alone puts the bounds on one footing, which shows the far ones.
     logs = _least_squares(system, sizes, is_entry.astype(float))
-    units = units_of(logs)
-    lower, upper = lower / units, upper / units
+    scales = scales_of(logs)
+    lower, upper = lower / scales, upper / scales
     reach = FAR * (usual_size(lower, upper) or np.inf)
     is_far = np.append(
-        np.abs(switches.coefficients) / units[width + switches.rows] > reach,
+        np.abs(switches.coefficients) / scales[width + switches.rows] > reach,
         np.array(far_sides(lower, upper))[sides, activities],
     )
     say = np.where(np.pad(is_far, (len(sizes) - len(is_far), 0)), _LEAST_SAY, 1.0)
@@ -106,32 +106,32 @@ def balanced_units(program: Program) -> Units:
     logs = _least_squares(system, sizes, say, logs)
     logs = _least_squares(system, sizes, say * np.where(is_entry, 1, _MINOR_SAY), logs)
     is_usual = is_entry | (np.abs(system @ logs - sizes) <= _OUTLIER)
-    units = units_of(_least_squares(system, sizes, say * np.where(is_usual, 1, _MINOR_SAY), logs))
-    return Units(units[width:], units[:width])
+    scales = scales_of(_least_squares(system, sizes, say * np.where(is_usual, 1, _MINOR_SAY), logs))
+    return Scaling(scales[width:], scales[:width])
 
 
 def _entries_and_switches(program: Program) -> tuple[list[Monomials], Monomials]:
-    """In a row with continuous columns, an integer's coefficient is a limit that it turns on or off."""
+    """In a row with continuous columns, an integer's coefficient is a bound that it turns on or off."""
     _, linear, *products = program.rows.parts()
     is_switch = program.integer[linear.columns[:, 0]] & program.rows.reads(~program.integer)[linear.rows]
     return [linear.take(~is_switch), *products], linear.take(is_switch)
 
 
-def _as_terms(activities: Ints, limits: Floats, program: Program) -> list[Monomials]:
-    """A bound `b` counts as the term `x / b` of a row whose unit is 1, and a row's limit as its constant."""
+def _as_terms(activities: Ints, bounds: Floats, program: Program) -> list[Monomials]:
+    """A column's bound `b` counts as the term `x / b` of an unscaled row, and a row's as its constant."""
     is_bound, is_side = activities < program.width, activities >= program.width
     return [
         Monomials(
-            np.full(is_bound.sum(), program.rows.height), 1 / limits[is_bound], activities[is_bound, None]
+            np.full(is_bound.sum(), program.rows.height), 1 / bounds[is_bound], activities[is_bound, None]
         ),
         Monomials(
-            activities[is_side] - program.width, limits[is_side], np.empty((is_side.sum(), 0), np.int64)
+            activities[is_side] - program.width, bounds[is_side], np.empty((is_side.sum(), 0), np.int64)
         ),
     ]
 
 
 def _equations(terms: list[Monomials], program: Program) -> tuple[sp.csr_array, Floats]:
-    """One for each term: log(its row's unit) − Σ log(its columns' units) = log(its coefficient)."""
+    """One for each term: log(its row's scale) − Σ log(its columns' scales) = log(its coefficient)."""
     starts = np.cumsum([0, *map(len, terms)])
     entries = [
         (start + np.arange(len(part)), unknowns, np.full(len(part), weight))

@@ -11,16 +11,16 @@ from stochinvest.algebra.model import Constraint, Level, Model, Symbol, Variable
 from stochinvest.checker.conditions import Condition, Conditions
 from stochinvest.ground.binding import with_values
 from stochinvest.numeric.arrays import Bools, Floats
-from stochinvest.numeric.far_limits import usual_size
+from stochinvest.numeric.far_bounds import usual_size
 from stochinvest.numeric.polynomials import Polynomials
-from stochinvest.presolve.idle_limits import StandIns, far_rows, stand_ins
+from stochinvest.presolve.idle_bounds import StandIns, far_rows, stand_ins
 from stochinvest.presolve.ranges import Polyhedron
 
 
 class Chooser:
     """Its bounds and constraints are numbered one after another, as rows. The `inner` levels' hold too.
 
-    `has_far_constant` marks rows, and `switches` the whole variables with a far coefficient in one.
+    `has_far_constant` marks rows, and `switches` the integer variables with a far coefficient in one.
     """
 
     def __init__(self, written: Conditions, owner: Level | Model, inner: Sequence[Level]) -> None:
@@ -28,21 +28,21 @@ class Chooser:
         self.conditions = _conditions_of(written, [owner])
         self._known = [*self.conditions, *_conditions_of(written, inner)]
         self._starts = np.cumsum([0, *(condition.rows.height for condition in self.conditions)])
-        self._is_whole = columns.mask(variable for variable in columns.slices if variable.is_discrete)
+        self._is_integer = columns.mask(variable for variable in columns.slices if variable.is_discrete)
         self._usual = _usual_size(self._known)
         far = [self._far_rows(condition) for condition in self.conditions]
         self.switches = np.zeros(columns.size, dtype=bool)
         for condition, (_, has_switch) in zip(self.conditions, far, strict=True):
             if has_switch.any():
                 self.switches[condition.rows.linear[np.flatnonzero(has_switch)].indices] = True
-        self.switches &= self._is_whole
+        self.switches &= self._is_integer
         has_far_constant, has_switch = np.hstack([np.empty((2, 0), dtype=bool), *far])
         self._far = np.flatnonzero(has_far_constant | has_switch)
         self.has_far_rows, self.has_far_constant = bool(len(self._far)), has_far_constant & ~has_switch
 
     def _far_rows(self, condition: Condition) -> Bools:
         rows = condition.rows
-        far = np.array(far_rows(rows.linear, rows.constant, self._is_whole, self._usual))
+        far = np.array(far_rows(rows.linear, rows.constant, self._is_integer, self._usual))
         return np.asarray(far & rows.are_linear & (self._usual > 0 and not condition.is_equality))
 
     def rows_without(self, ignored: Bools) -> Iterator[Polynomials]:
@@ -61,7 +61,7 @@ class Chooser:
         if not self.has_far_rows:
             return StandIns.none()
         at_ends = np.array([self._constants_at(bounds)[self._far] for bounds in (lower, upper)])
-        return stand_ins(self.feasible(lower, upper), self._far, at_ends, self._is_whole, self._usual)
+        return stand_ins(self.feasible(lower, upper), self._far, at_ends, self._is_integer, self._usual)
 
     def _constants_at(self, bounds: Floats) -> Floats:
         """Each row with its switch at this bound, and all else at 0.
@@ -113,7 +113,7 @@ def _conditions_of(written: Conditions, owners: Sequence[Level | Model]) -> list
 
 
 def _usual_size(conditions: Sequence[Condition]) -> float:
-    """A whole variable's bounds count its steps, which says nothing of any quantity."""
+    """An integer variable's bounds count its steps, which says nothing of any quantity."""
     sized = [c for c in conditions if not (isinstance(c.subject, Variable) and c.subject.is_discrete)]
     floors = [-c.rows.constant for c in sized]
     ceilings = [-c.rows.constant for c in sized if c.is_equality]

@@ -1,7 +1,7 @@
-"""The presolve: limits that cannot bind go, `x <= M * on` gets a small `M`, and unfelt directions are pinned.
+"""The presolve: bounds that cannot bind go, `x <= M * on` gets a small `M`, and unfelt directions are pinned.
 
 It works on the rows as written and gives a model again, so that the levels' LPs, their KKT conditions and the
-strong-duality MILP all come out of it. A level's limits are judged by its own and its inner levels'
+strong-duality MILP all come out of it. A level's bounds are judged by its own and its inner levels'
 constraints, under every plan within the leader's bounds.
 """
 
@@ -18,18 +18,18 @@ from stochinvest.core import tolerances
 from stochinvest.ground.store import Store
 from stochinvest.numeric.arrays import Floats, Ints
 from stochinvest.presolve.choosers import Chooser
-from stochinvest.presolve.idle_limits import StandIns
+from stochinvest.presolve.idle_bounds import StandIns
 from stochinvest.presolve.pins import find_pins
-from stochinvest.presolve.rewriting import with_limits
+from stochinvest.presolve.rewriting import with_bounds
 
 _MANY_STEPS = 100
 
 
 @dataclass(frozen=True)
 class Presolved:
-    """The model with near limits in place of far ones, and bounds on its columns.
+    """The model with near bounds in place of far ones, and bounds on its columns.
 
-    A pinned variable is held at 0. So is the dual of a limit that never binds, which removes that limit.
+    A pinned variable is held at 0. So is the dual of a bound that never binds, which removes that bound.
     """
 
     model: Model
@@ -43,26 +43,26 @@ def presolve(written: Conditions, lower: Floats, upper: Floats) -> Presolved:
     model, width, spare = written.model, len(lower), (0, written.columns.size - len(lower))
     lower, upper = np.pad(lower, spare), np.pad(upper, spare)
     choosers = [Chooser(written, level, list(level.inside_out())[:-1]) for level in model.all_levels]
-    # A plan is allowed only if the levels can clear, so their constraints limit the leader too.
+    # A plan is allowed only if the levels can clear, so their constraints bound the leader too.
     choosers.append(Chooser(written, model, model.all_levels))
     if any(chooser.has_far_rows for chooser in choosers):
-        _narrow_whole_decisions(written, choosers, lower, upper)
+        _narrow_integer_decisions(written, choosers, lower, upper)
     pins, found = _pins_and_stand_ins(written, choosers, lower, upper)
     lower[pins] = upper[pins] = 0
     changes: dict[Constraint, tuple[Floats, Floats]] = {}
     for chooser in choosers:
         changes |= chooser.apply(found[chooser], lower, upper)
-    return Presolved(*with_limits(model, written.store, changes), lower[:width], upper[:width])
+    return Presolved(*with_bounds(model, written.store, changes), lower[:width], upper[:width])
 
 
-def _narrow_whole_decisions(
+def _narrow_integer_decisions(
     written: Conditions, choosers: Sequence[Chooser], lower: Floats, upper: Floats
 ) -> None:
     """In place, for the leader's switches and wide integers. A switch that must be on is then fixed."""
     if tight := choosers[-1].feasible(lower, upper).tightened():
-        is_whole = written.columns.mask(v for v in written.model.variables if v.is_discrete)
+        is_integer = written.columns.mask(v for v in written.model.variables if v.is_discrete)
         is_switch = np.any([chooser.switches for chooser in choosers], axis=0)
-        columns = np.flatnonzero(is_whole & (is_switch | (upper - lower > _MANY_STEPS)))
+        columns = np.flatnonzero(is_integer & (is_switch | (upper - lower > _MANY_STEPS)))
         least, most = tight.lower[columns], tight.upper[columns]
         least = np.ceil(least * (1 - np.sign(least) * tolerances.ROW_IN_DOUBT))
         most = np.floor(most * (1 + np.sign(most) * tolerances.ROW_IN_DOUBT))
@@ -74,10 +74,10 @@ def _narrow_whole_decisions(
 def _pins_and_stand_ins(
     written: Conditions, choosers: Sequence[Chooser], lower: Floats, upper: Floats
 ) -> tuple[Ints, dict[Chooser, StandIns]]:
-    """Each needs the other. Flows round a loop can be pinned only if their limits are idle, and those can be
+    """Each needs the other. Flows round a loop can be pinned only if their bounds are idle, and those can be
     proven idle only with the pins.
 
-    So all far limits are first taken to be idle. Any that is then not proven so is put back, until the pins
+    So all far bounds are first taken to be idle. Any that is then not proven so is put back, until the pins
     rest on proven ones alone.
     """
     idle = {chooser: chooser.has_far_constant for chooser in choosers}

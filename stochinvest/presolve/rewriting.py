@@ -1,4 +1,4 @@
-"""A model in which some constraints have other limits. Its variables and duals are the same objects."""
+"""A model in which some constraints have other bounds. Its variables and duals are the same objects."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from stochinvest.ground.store import Store
 from stochinvest.numeric.arrays import Floats
 
 
-def with_limits(
+def with_bounds(
     model: Model, store: Store, changes: Mapping[Constraint, tuple[Floats, Floats]]
 ) -> tuple[Model, Store]:
-    """A change has each entry's new right-hand side, and a factor for its whole variable's coefficient."""
+    """A change has each entry's new right-hand side, and a factor for its integer variable's coefficient."""
     if not changes:
         return model, store
     names, store = Names(declared.name for declared in model.declarations()), store.fork()
@@ -34,11 +34,11 @@ def with_limits(
     def rewritten(row: Constraint) -> Constraint:
         if row not in changes:
             return row
-        (limits, shares), terms = changes[row], [term for term in difference(row) if term.variables]
+        (bounds, shares), terms = changes[row], [term for term in difference(row) if term.variables]
         if not np.all(shares == 1):
             share = param(row, "share", shares)
             terms = [replace(t, factors=(*t.factors, (share, 1))) if _is_switch(t) else t for t in terms]
-        return replace(row, left=assemble(terms, row.domain), right=param(row, "limit", limits))
+        return replace(row, left=assemble(terms, row.domain), right=param(row, "limit", bounds))
 
     def rewritten_level(level: Level) -> Level:
         constraints = tuple(map(rewritten, level.constraints))

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochinvest.algebra.levels import has_whole
+from stochinvest.algebra.levels import has_integers
 from stochinvest.algebra.model import Model, Symbol, Variable
 from stochinvest.checker.claims import Findings, solution_fault, value_fault
 from stochinvest.checker.conditions import Condition, Conditions
@@ -158,8 +158,8 @@ class _Solution:
             yield f"that no other plan is better: the status, `{self._stored.status}`, and the bound"
         if model.levels and not model.is_its_level:
             yield "the best and the worst case: the levels' other, equally good outcomes"
-        for level in filter(has_whole, model.all_levels):
-            yield f"that the whole variables of `{level.name}` are its best: they are taken as given"
+        for level in filter(has_integers, model.all_levels):
+            yield f"that the integer variables of `{level.name}` are its best: they are taken as given"
         for level in () if self._has_multipliers else (level for level in model.all_levels if level.inner):
             yield f"that `{level.name}` chose the best of its inner levels' optima: no certificate is stored"
 

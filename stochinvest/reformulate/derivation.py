@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import Literal
 
 from stochinvest.algebra.expressions import Expr, Ref
-from stochinvest.algebra.levels import has_whole
+from stochinvest.algebra.levels import has_integers
 from stochinvest.algebra.model import Complementarity, Constraint, Let, Level, Model, Param, Set, Variable
 from stochinvest.core.errors import Span
 from stochinvest.reformulate.level_lp import LevelLP
@@ -134,8 +134,8 @@ class Derivation:
 
     @property
     def is_exact(self) -> bool:
-        """With whole variables in a level, `result` is a relaxation: it prices any commitment.
+        """With integer variables in a level, `result` is a relaxation: it prices any commitment.
 
         With rival leaders it has their total as its objective.
         """
-        return not (self.source.players or any(map(has_whole, self.source.all_levels)))
+        return not (self.source.players or any(map(has_integers, self.source.all_levels)))

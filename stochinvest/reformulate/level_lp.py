@@ -1,6 +1,6 @@
 """A level in normal form: optimize `c·y` subject to `A y ⋛ b`. The leader may move `c`, `A` and `b`.
 
-For a quadratic objective or a game, `c` is the gradient, which holds `y` itself. Whole variables count as
+For a quadratic objective or a game, `c` is the gradient, which holds `y` itself. Integer variables count as
 given, like the leader's, so what is left is the LP that prices a commitment (O'Neill and others, 2005).
 """
 

@@ -33,7 +33,7 @@ def reformulate(model: Model, conditions: Conditions = "strong-duality") -> Deri
 def derive(model: Model, conditions: Conditions = "strong-duality") -> Derivation:
     """An exact single-level model, with no big-M. It may hold products and complementarities.
 
-    A model with a quadratic level or a game in one always gets KKT. For whole variables in a level, and for
+    A model with a quadratic level or a game in one always gets KKT. For integer variables in a level, and for
     rival leaders, see `Derivation.is_exact`.
     """
     names, keep_discrete = _names(model), conditions != "kkt"

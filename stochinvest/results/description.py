@@ -98,7 +98,7 @@ def _facts(outcome: Outcome) -> Iterator[Line]:
         extent = "and there is no other" if outcome.all_equilibria else "and there may be others"
         yield Line("equilibria", f"{count:,}, {extent}", flagged=not outcome.all_equilibria)
     if outcome.plans_priced > 1:
-        yield Line("plans", f"{outcome.plans_priced:,} priced")
+        yield Line("plans", f"{outcome.plans_priced:,} evaluated")
     if outcome.conflict and (names := outcome.conflict.constraints):
         more = len(names) - _MOST_CONSTRAINTS
         yield Line("conflict", "; ".join(_varied(names)) + f" and {more} more (see --json)" * (more > 0))

@@ -41,7 +41,7 @@ class Result(Outcome):
         return value_table(name, known[name]).frame()
 
     def plans(self) -> pd.DataFrame:
-        """The plans that were priced, best first."""
+        """The plans that were evaluated, best first."""
         from stochinvest.results.tables import plan_table
 
         return plan_table(self).frame()

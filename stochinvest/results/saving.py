@@ -13,7 +13,7 @@ from stochinvest.core.files import write_folder
 from stochinvest.results.description import describe
 from stochinvest.results.outcome import Outcome
 from stochinvest.results.page import result_page
-from stochinvest.results.tables import Table, csv_files, result_tables
+from stochinvest.results.tables import ResultTable, csv_files, result_tables
 
 
 def result_paths(out: Path) -> list[Path]:
@@ -25,7 +25,7 @@ def save_result(outcome: Outcome, path: Path) -> None:
     if is_workbook(path):
         from stochinvest.results.workbook import write_workbook
 
-        settings = Table(
+        settings = ResultTable(
             "settings", ["name", "value"], list(_settings(outcome).items()), "Overridden parameters"
         )
         write_workbook(path, _summary(outcome), [*result_tables(outcome), *[settings] * bool(settings.rows)])
@@ -60,7 +60,7 @@ def _settings(outcome: Outcome) -> dict[str, str]:
     return {name: str(value) for name, value in outcome._settings.items()}
 
 
-def _summary(outcome: Outcome) -> Table:
+def _summary(outcome: Outcome) -> ResultTable:
     described = describe(outcome, "its sheet")
     sections = {
         "Result": [*described.facts, *described.warnings],
@@ -68,4 +68,4 @@ def _summary(outcome: Outcome) -> Table:
         "Input": described.inputs,
     }
     rows = [[title, line.name, line.value, line.note] for title, lines in sections.items() for line in lines]
-    return Table("summary", ["section", "name", "value", "description"], rows)
+    return ResultTable("summary", ["section", "name", "value", "description"], rows)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """`kind` groups tables, as the folder that they are saved in."""
 
     name: str
@@ -31,14 +31,14 @@ class Table:
         return pd.DataFrame(list(self.rows), columns=list(self.header))
 
 
-def csv_files(tables: Iterable[Table]) -> dict[str, str]:
-    named: dict[str, Table] = {}
+def csv_files(tables: Iterable[ResultTable]) -> dict[str, str]:
+    named: dict[str, ResultTable] = {}
     for table in tables:
         named[unused(PurePosixPath(table.kind, table.name).as_posix(), named)] = table
     return {f"{name}.csv": csv_text(table.header, table.rows) for name, table in named.items()}
 
 
-def result_tables(outcome: Outcome) -> Iterator[Table]:
+def result_tables(outcome: Outcome) -> Iterator[ResultTable]:
     yield plan_table(outcome)
     if outcome._equilibria:
         yield _equilibrium_table(outcome)
@@ -51,11 +51,11 @@ def result_tables(outcome: Outcome) -> Iterator[Table]:
         yield from (value_table(name, values, kind) for name, values in symbols.items())
 
 
-def value_table(name: str, values: Values, kind: str = "") -> Table:
-    return Table(name, [*values.header, "value"], values.rows(), values.symbol.description, kind)
+def value_table(name: str, values: Values, kind: str = "") -> ResultTable:
+    return ResultTable(name, [*values.header, "value"], values.rows(), values.symbol.description, kind)
 
 
-def plan_table(outcome: Outcome) -> Table:
+def plan_table(outcome: Outcome) -> ResultTable:
     ranking = outcome._ranking()
     reports = list(ranking[0].reports) if ranking else []
     header = ["rank", "status", "objective", "worst_objective", *reports, "plan", "reason"]
@@ -63,13 +63,13 @@ def plan_table(outcome: Outcome) -> Table:
         [rank, p.status, p.objective, p.worst_objective, *p.reports.values(), plan_text(p), p.reason]
         for rank, p in enumerate(ranking, 1)
     ]
-    return Table("plans", header, rows, "The plans that were priced, best first")
+    return ResultTable("plans", header, rows, "The plans that were evaluated, best first")
 
 
-def _equilibrium_table(outcome: Outcome) -> Table:
+def _equilibrium_table(outcome: Outcome) -> ResultTable:
     listed = [entries({**found.objectives, **found.variables}) for found in outcome._equilibria]
     rows = [[rank, *found.values()] for rank, found in enumerate(listed, 1)]
-    return Table("equilibria", ["rank", *listed[0]], rows, "The equilibria found, largest total first")
+    return ResultTable("equilibria", ["rank", *listed[0]], rows, "The equilibria found, largest total first")
 
 
 def plan_text(plan: RankedPlan) -> str:

@@ -16,7 +16,7 @@ from openpyxl.utils import get_column_letter
 
 from stochinvest.core.errors import error
 from stochinvest.core.files import staged_file
-from stochinvest.results.tables import Table
+from stochinvest.results.tables import ResultTable
 
 # Excel's limits.
 _MOST_ROWS = 1_048_576
@@ -30,13 +30,13 @@ _BOLD = Font(bold=True)
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_workbook(path: Path, summary: Table, others: Iterable[Table]) -> None:
+def write_workbook(path: Path, summary: ResultTable, others: Iterable[ResultTable]) -> None:
     """The summary, a sheet that says what each of the others holds, and then those."""
     parts = [part for table in others for part in _parts(table)]
     taken = {_RESERVED_TITLE, summary.name, "contents"}
     titled = [replace(part, name=_title(part.name, taken)) for part in parts]
     listed = [[sheet.name, t.kind, t.name, t.description] for sheet, t in zip(titled, parts, strict=True)]
-    tables = [summary, Table("contents", ["sheet", "kind", "name", "description"], listed), *titled]
+    tables = [summary, ResultTable("contents", ["sheet", "kind", "name", "description"], listed), *titled]
     for table in tables:
         if len(table.header) > _MOST_COLUMNS:
             message = f"`{table.name}` has {len(table.header):,} columns, and a sheet holds {_MOST_COLUMNS:,}"
@@ -48,7 +48,7 @@ def write_workbook(path: Path, summary: Table, others: Iterable[Table]) -> None:
         book.save(staged)
 
 
-def _parts(table: Table) -> Iterator[Table]:
+def _parts(table: ResultTable) -> Iterator[ResultTable]:
     """A table that is too long for one sheet runs on in the next."""
     room = _MOST_ROWS - 1
     for start in range(0, len(table.rows) or 1, room):
@@ -63,7 +63,7 @@ def _title(name: str, taken: set[str]) -> str:
     return title
 
 
-def _fill(sheet: Any, table: Table) -> None:
+def _fill(sheet: Any, table: ResultTable) -> None:
     sheet.freeze_panes = "A2"
     for number, column in enumerate(zip(table.header, *table.rows[:_ROWS_MEASURED], strict=True), 1):
         width = max(len(value) if isinstance(value, str) else 12 for value in column)

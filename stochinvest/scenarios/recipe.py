@@ -111,7 +111,7 @@ class Recipe:
         return recipe
 
     def fresh(self, scenarios: int, outcomes: int, batch: int = 0) -> Recipe:
-        """The same distributions, unreduced and on a seed of their own, for pricing a plan out of sample.
+        """The same distributions, unreduced and on a seed of their own, for evaluating a plan out of sample.
 
         Scenarios are independent and equally likely, within a batch and from one `batch` to another.
         """

@@ -161,7 +161,7 @@ class _Game:
         plans = [plan for plan in self._payoffs.plans if plan.state == "feasible"]
         if count := sum(map(is_ambiguous, plans)):
             yield (
-                f"prices or dispatch are not unique under {count:,} of the {len(plans):,} plans priced, "
+                f"prices or dispatch are not unique under {count:,} of the {len(plans):,} plans evaluated, "
                 "and those with the best total for the leaders were taken"
             )
         elif self._problem.bilevel.instances and not self._deadline.expired:

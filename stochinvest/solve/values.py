@@ -38,5 +38,5 @@ def with_solution(result: Result, written: Conditions, store: Store) -> Result:
 
 
 def values_of(symbol: Symbol, store: Store, array: Floats) -> Values:
-    header, whole = tuple(store.space(symbol.domain).frame.codes), getattr(symbol, "is_discrete", False)
-    return Values(symbol, lambda: store.keys(symbol.domain), header, array, whole)
+    header, is_integer = tuple(store.space(symbol.domain).frame.codes), getattr(symbol, "is_discrete", False)
+    return Values(symbol, lambda: store.keys(symbol.domain), header, array, is_integer)

@@ -129,7 +129,7 @@ def compare(
                 for run in runs[-len(study.contenders) :]
                 if run.solved.objective is not None
             ]
-            _price_batches(plans, point.recipe, sampling, cache, say)
+            _evaluate_batches(plans, point.recipe, sampling, cache, say)
     notes = [*study.notes, *cases.notes, *(_sampling_notes(study, sampling) if sampling else ())]
     return Comparison(study, sampling, runs, notes)
 
@@ -167,7 +167,7 @@ def _holding(run: Run, case: Case, options: Options) -> Options:
     return holding_plan(model, bind_own(model, case, run.point.settings), run.solved, options)
 
 
-def _price_batches(
+def _evaluate_batches(
     plans: list[tuple[Run, Options]],
     recipe: Recipe,
     sampling: Sampling,
@@ -180,11 +180,11 @@ def _price_batches(
         for run, options in plans:
             model = run.contender.model
             try:
-                priced = cache.solve(model, case, own_settings(model, run.point.settings), options)
+                evaluated = cache.solve(model, case, own_settings(model, run.point.settings), options)
             except InputError as problem:
                 # A fresh tree can fail a model's `check`, or move a bound past the plan.
-                priced = Solved("unknown", "none", problem.diagnostics[0].message)
-            run.batches.append(priced)
+                evaluated = Solved("unknown", "none", problem.diagnostics[0].message)
+            run.batches.append(evaluated)
         statuses = ", ".join(f"{run.contender.label} {run.batches[-1].status}" for run, _ in plans)
         say(f"  fresh tree {batch + 1} of {sampling.batches}: {statuses}")
 

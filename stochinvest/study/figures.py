@@ -10,7 +10,7 @@ from dataclasses import replace
 from stochinvest.algebra.expressions import index_names
 from stochinvest.core.errors import did_you_mean, error
 from stochinvest.ground.keys import element_name
-from stochinvest.results.tables import Table, unused
+from stochinvest.results.tables import ResultTable, unused
 from stochinvest.study.cache import entries
 from stochinvest.study.comparison import Comparison, Run
 from stochinvest.study.out_of_sample import Interval
@@ -35,7 +35,7 @@ _SAMPLE_COLUMNS = {
 
 def comparison_tables(
     comparison: Comparison, found: list[Quantity], *, narrow: bool = False
-) -> Iterator[Table]:
+) -> Iterator[ResultTable]:
     """The first has a row for each run. A long report has its own table, and columns there unless `narrow`.
 
     One that the shipped models have gained never has, since no program looks for it there.
@@ -58,8 +58,8 @@ def comparison_tables(
             columns[name] = quantity.description
             for position, row in enumerate(rows):
                 row.append(values.get(position))
-    yield Table("comparison", list(columns), rows)
-    yield Table(
+    yield ResultTable("comparison", list(columns), rows)
+    yield ResultTable(
         "columns", ["column", "description"], list(columns.items()), "What the comparison's columns are"
     )
     for quantity in (q for q in found if q.is_long):
@@ -72,10 +72,12 @@ def comparison_tables(
             for run in runs
             for number, batch in enumerate(run.batches, 1)
         )
-        yield Table("out_of_sample", [*naming, "tree", *fields], list(batches), "Each run on each fresh tree")
+        yield ResultTable(
+            "out_of_sample", [*naming, "tree", *fields], list(batches), "Each run on each fresh tree"
+        )
 
 
-def symbol_table(comparison: Comparison, name: str, runs: list[Run]) -> Table:
+def symbol_table(comparison: Comparison, name: str, runs: list[Run]) -> ResultTable:
     """A report or leader's variable, with a row for each run and entry. The first model names the indices."""
     symbols = {
         run.contender.label: {
@@ -100,7 +102,7 @@ def symbol_table(comparison: Comparison, name: str, runs: list[Run]) -> Table:
         if name in (values := run.solved.variables | run.solved.reports)
         for key, value in entries(values[name])
     ]
-    return Table(name, [*header, "value"], rows)
+    return ResultTable(name, [*header, "value"], rows)
 
 
 def _naming(comparison: Comparison, run: Run) -> list[object]:

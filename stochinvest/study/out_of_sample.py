@@ -1,4 +1,4 @@
-"""Pricing a chosen plan on trees that it was not chosen for."""
+"""Evaluating a chosen plan on trees that it was not chosen for."""
 
 from __future__ import annotations
 
@@ -81,7 +81,7 @@ def held_variables(model: Model) -> list[Variable]:
 
 
 def holding_plan(model: Model, store: Store, solved: Solved, options: Options) -> Options:
-    """The options that price the plan of `solved`, which was found on the data in `store`."""
+    """The options that evaluate the plan of `solved`, which was found on the data in `store`."""
     held = held_variables(model)
     fixes: dict[str, float] = {}
     for variable in held:

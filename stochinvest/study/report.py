@@ -11,7 +11,7 @@ from stochinvest.core.arguments import is_workbook
 from stochinvest.results.outcome import input_lines
 from stochinvest.results.page import render
 from stochinvest.results.saving import replace_files
-from stochinvest.results.tables import Table, csv_files, unused
+from stochinvest.results.tables import ResultTable, csv_files, unused
 from stochinvest.study.cache import CACHE
 from stochinvest.study.comparison import Comparison
 from stochinvest.study.figures import comparison_tables
@@ -39,7 +39,9 @@ def write_comparison(comparison: Comparison, path: Path) -> None:
 
         facts = [*_facts(comparison), *(("Note", remark) for remark in comparison.remarks())]
         write_workbook(
-            path, tables[0], [*tables[1:], Table("notes", ["name", "text"], facts, "Inputs and caveats")]
+            path,
+            tables[0],
+            [*tables[1:], ResultTable("notes", ["name", "text"], facts, "Inputs and caveats")],
         )
         return
     files: dict[str, str | bytes] = dict(csv_files(tables))

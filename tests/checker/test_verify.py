@@ -36,7 +36,7 @@ def result(saved, tmp_path):
     [
         ("convmc", TIES, "no other plan is better"),
         ("quantity_bid", None, "no other plan is better"),
-        ("unit_commitment", EXAMPLES / "unit_commitment", "whole variables"),
+        ("unit_commitment", EXAMPLES / "unit_commitment", "integer variables"),
         (FIXTURES / "wider" / "stackelberg_cournot.smc", None, "equally good outcomes"),
         (FIXTURES / "wider" / "two_investors.smc", None, "no leader gains"),
     ],

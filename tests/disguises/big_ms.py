@@ -14,7 +14,7 @@ from disguises.sketch import Block, Goal, Row, Var
 def big_m_in_leader(sketch, rng):
     """The leader's own rows have the switch and all that it limits."""
     leader = sketch.leader
-    # Rivals' decisions must be discrete, and a model with duals of its own can have no whole variable.
+    # Rivals' decisions must be discrete, and a model with duals of its own can have no integer variable.
     if leader.is_game or any(row.duals for row in leader.own(Row)):
         return False
     _add_commitment(sketch, leader, "own", rng)

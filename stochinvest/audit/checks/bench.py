@@ -49,7 +49,7 @@ class Bench:
         self.derivation, self.store, self._presolved, self._report = derivation, store, presolved, report
         self.columns = Layout(derivation.result.variables, store)
         chosen = [variable for level in derivation.source.all_levels for variable in level.variables]
-        # A level's dual takes its whole variables as given, like the leader's.
+        # A level's dual takes its integer variables as given, like the leader's.
         self.leader = self.columns.mask((*derivation.source.variables, *(v for v in chosen if v.is_discrete)))
         self.primal = self.columns.mask(chosen)
 

@@ -22,7 +22,7 @@ from stochinvest.audit.checks.bench import Bench, Sample
 from stochinvest.audit.checks.duals import DualChecks
 from stochinvest.audit.checks.findings import TOLERANCE, Finding, Usage, element
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import EXACTLY, Solution, SolverFailure
+from stochinvest.backends.interface import EXACTLY, Solution, SolverFailure, SolverOptions
 from stochinvest.core import tolerances
 from stochinvest.ground.polynomials import Layout
 from stochinvest.numeric.arrays import Bools, Floats, Ints
@@ -159,7 +159,9 @@ class LinearChecks:
         )
 
     def _least_demanding(self, part: Program, columns: Ints, *, any_that_fits: bool) -> Solution:
-        best = solve_program(part, EXACTLY)
+        # A multiplier magnifies the solver's tolerance, but a large model does not bear a tighter one.
+        options = SolverOptions() if any_that_fits else EXACTLY
+        best = solve_program(part, options)
         if best.point is None:
             return best
         first = self._bench.columns.size
@@ -167,7 +169,7 @@ class LinearChecks:
         if best.state == "unbounded":
             if solve_program(replace(part, upper=np.where(is_excess, 0, part.upper))).state == "optimal":
                 self._caps_objective = True
-            return _least_shares(part, is_share, is_excess)
+            return _least_shares(part, is_share, is_excess, options)
         if any_that_fits and not (best.point[is_excess] > TOLERANCE).any():
             return best
         cost = part.objective.linear.toarray()[0] * part.sign
@@ -176,7 +178,7 @@ class LinearChecks:
             limit = cost @ best.point + slack * (1 + np.abs(cost) @ np.abs(best.point))
             near_best = part.with_rows(linear_rows(cost[None]), np.array([-np.inf]), np.array([limit]))
             with contextlib.suppress(SolverFailure):
-                if (answer := _least_shares(near_best, is_share, is_excess)).point is not None:
+                if (answer := _least_shares(near_best, is_share, is_excess, options)).point is not None:
                     return answer
         raise SolverFailure("HiGHS cannot find the leader's best outcome a second time")
 
@@ -226,9 +228,9 @@ class LinearChecks:
             self.agreement.fail(sample.number, f"`{name}` cuts off the exact product")
 
 
-def _least_shares(part: Program, is_share: Bools, is_excess: Bools) -> Solution:
+def _least_shares(part: Program, is_share: Bools, is_excess: Bools, options: SolverOptions) -> Solution:
     for cost in (is_share + _EXCESS_COST * is_excess, 1.0 * is_excess):
-        answer = solve_program(replace(part, objective=linear_rows(cost[None]), sign=1), EXACTLY)
+        answer = solve_program(replace(part, objective=linear_rows(cost[None]), sign=1), options)
         if answer.point is None or not (answer.point[is_excess] > TOLERANCE).any():
             break
     return answer

@@ -44,7 +44,7 @@ def run_checks(stages: Stages, store: Store, report: Callable[[Progress], None] 
     structure = find_structure(problem.bilevel)
     bench, clearings = (
         Bench(final, store, problem.leader, report),
-        [clearing_for(replace(f, payoffs=(), whole=False)) for f in structure.followers],
+        [clearing_for(replace(f, payoffs=(), gives_face=False)) for f in structure.followers],
     )
     levels = [DualChecks(step, bench) for step in final.levels]
     targets = dict.fromkeys(removal.target for removal in final.removals)
@@ -134,7 +134,7 @@ def _sizes(problem: NamedBilevel, bench: Bench) -> Iterator[Size]:
             f"The levels, as {len(stages)} {kind}{'s' * (len(stages) > 1)}",
             sum(stage.matrix.shape[0] for stage in stages),
             sum(stage.matrix.shape[1] for stage in stages),
-            sum(int(stage.extras.whole.sum()) for stage in stages if stage.extras),
+            sum(int(stage.extras.integer.sum()) for stage in stages if stage.extras),
             sum(stage.matrix.nnz for stage in stages),
             (
                 _range([stage.matrix.data for stage in stages]),

@@ -176,8 +176,8 @@ class Printer:
         return prefixed("+ ", self._operand(term, _SUMMAND + 1))
 
     def _power(self, base: Expr, exponent: Expr, tightness: int) -> Code:
-        is_whole = isinstance(exponent, e.Number) and exponent.value.is_integer()
-        if is_whole and not isinstance(base, e.Number):
+        is_integer = isinstance(exponent, e.Number) and exponent.value.is_integer()
+        if is_integer and not isinstance(base, e.Number):
             return joined("**", (self._operand(base, tightness), self._operand(exponent, tightness)))
         # Unlike `**`, this gives neither a complex number nor an endless integer.
         return call("math.pow", self.number(base), self.number(exponent))

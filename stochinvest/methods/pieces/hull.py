@@ -17,9 +17,9 @@ import numpy as np
 
 from stochinvest.backends.dispatch import solve_program
 from stochinvest.backends.interface import EXACTLY
+from stochinvest.evaluate.cost_structure import CostDependence
 from stochinvest.evaluate.evaluator import Evaluation
-from stochinvest.evaluate.plan_space import add_limits
-from stochinvest.evaluate.readings import Reading
+from stochinvest.evaluate.plan_space import add_bounds
 from stochinvest.followers.cost_functions import Pieces
 from stochinvest.followers.directions import Directions
 from stochinvest.methods.findings import Bound
@@ -38,7 +38,7 @@ _STEPS_INSIDE = 1e-8, 2e-7
 class Listed:
     """A follower's pieces along `directions`. The reading's rows hold `per_cost` times its cost."""
 
-    reading: Reading
+    dependence: CostDependence
     directions: Directions
     per_cost: Floats
     pieces: Pieces
@@ -58,17 +58,17 @@ def add_mixture(builder: Builder, directions: Directions, points: Floats) -> Int
 
 def dispatch_columns(program: Program, followers: Sequence[Listed]) -> list[Ints]:
     """Where each follower's dispatch is. They are the last columns of the program."""
-    ends = np.cumsum([0, *(len(follower.reading.dispatch) for follower in followers)])
+    ends = np.cumsum([0, *(len(follower.dependence.dispatch) for follower in followers)])
     return [program.width - ends[-1] + np.arange(*pair) for pair in itertools.pairwise(ends)]
 
 
 class Hull:
-    """`program` is the leader's, as in `Readings.rest`, with these followers' terms and choices added."""
+    """`program` is the leader's, as in `CostStructure.rest`, plus these followers' terms and choices."""
 
     def __init__(self, leader: Program, followers: Sequence[Listed]) -> None:
         builder, self._followers, self._mixtures = Builder(leader), followers, []
         for follower, y in zip(followers, dispatch_columns(leader, followers), strict=True):
-            reading, pieces, count = follower.reading, follower.pieces, len(follower.pieces.planes)
+            dependence, pieces, count = follower.dependence, follower.pieces, len(follower.pieces.planes)
             cell, vertex = pieces.cells.nonzero()
             points = pieces.points[vertex]
             weights = add_mixture(builder, follower.directions, points)
@@ -77,12 +77,12 @@ class Hull:
                 builder.add(rows[cell], 1, weights)
                 builder.add(rows, -1, builder.columns(0, 1, count, integer=True))
             costs, earnings = (products(planes[cell], points) for planes in (pieces.planes, pieces.earnings))
-            values = difference(np.outer(reading.per_duals, earnings), -np.outer(follower.per_cost, costs))
-            _add_mixed(builder, reading.rows, values, weights)
+            values = difference(np.outer(dependence.per_duals, earnings), -np.outer(follower.per_cost, costs))
+            _add_mixed(builder, dependence.rows, values, weights)
             if len(y):
-                add_limits(builder, reading.stage, y)
+                add_bounds(builder, dependence.stage, y)
                 row = builder.rows(-np.inf, 0)
-                builder.add(row, reading.stage.cost.base, y)
+                builder.add(row, dependence.stage.cost.base, y)
                 _add_mixed(builder, row, -costs[None], weights)
             self._mixtures.append((weights, cell))
         self.program = builder.build()
@@ -98,8 +98,8 @@ def evaluate_in(
 ) -> Iterator[Evaluation]:
     """The best plan in the chosen cells and, if it falls short, plans just inside them. `point` lies in
     them."""
-    whole = np.flatnonzero(leader.integer)
-    program = Hull(leader.with_fixed(whole, point[whole]), chosen).program.relaxed()
+    integer = np.flatnonzero(leader.integer)
+    program = Hull(leader.with_fixed(integer, point[integer]), chosen).program.relaxed()
     for step in (0, *_STEPS_INSIDE):
         inside = replace(
             program, lower=np.where(np.arange(program.width) < leader.width, program.lower, step)

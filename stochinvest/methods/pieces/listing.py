@@ -14,11 +14,11 @@ from dataclasses import replace
 from functools import partial
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort, Solution
+from stochinvest.backends.interface import Solution, SolverOptions
 from stochinvest.core import tolerances
 from stochinvest.core.deadline import OutOfTime
+from stochinvest.evaluate.cost_structure import CostStructure
 from stochinvest.evaluate.plan_space import own_program
-from stochinvest.evaluate.readings import Readings
 from stochinvest.followers.cost_functions import CostFunction
 from stochinvest.methods.findings import Bound, Finding, Obstacle
 from stochinvest.methods.interface import Context
@@ -34,37 +34,41 @@ _FEW_CHOICES = 20_000
 
 
 def over_all_plans(problem: Problem, context: Context) -> Iterator[Finding]:
-    readings, candidate = problem.structure.readings, Candidate(context)
-    assert isinstance(readings, Readings)
+    cost_structure, candidate = problem.structure.cost_structure, Candidate(context)
+    assert isinstance(cost_structure, CostStructure)
     bound = Bound(
         math.inf, "every linear piece of each level's cost is listed", resolution=problem.resolution
     )
     with suppress(OutOfTime):
-        followers = list(_listed(problem, readings, context))
+        followers = list(_listed(problem, cost_structure, context))
         if not all(len(follower.pieces.planes) for follower in followers):
             yield replace(bound, gain=-math.inf)
-        elif _are_few_lps(readings, followers):
-            yield from (replace(bound, gain=g) for g in search_faces(readings, followers, context, candidate))
+        elif _are_few_lps(cost_structure, followers):
+            yield from (
+                replace(bound, gain=g) for g in search_faces(cost_structure, followers, context, candidate)
+            )
         else:
-            yield from _solve_hull(readings.rest, followers, problem, bound, context, candidate)
+            yield from _solve_hull(cost_structure.rest, followers, problem, bound, context, candidate)
     candidate.settle()
 
 
-def _listed(problem: Problem, readings: Readings, context: Context) -> Iterator[Listed]:
+def _listed(problem: Problem, cost_structure: CostStructure, context: Context) -> Iterator[Listed]:
     own = own_program(problem.structure)
-    for reading in readings.followers:
-        directions = reading.directions
+    for dependence in cost_structure.followers:
+        directions = dependence.directions
         box = box_of(problem.bilevel, own, directions)
-        parametric, per_cost = reading.along(directions, box)
+        parametric, per_cost = dependence.along(directions, box)
         pieces = CostFunction(parametric).pieces(box, walls_of(own, directions, box), context.deadline)
         assert pieces is not None
-        yield Listed(reading, directions, per_cost, pieces)
+        yield Listed(dependence, directions, per_cost, pieces)
 
 
-def _are_few_lps(readings: Readings, followers: Sequence[Listed]) -> bool:
+def _are_few_lps(cost_structure: CostStructure, followers: Sequence[Listed]) -> bool:
     return (
-        not readings.rest.integer.any()
-        and all(len(reading.dispatch) and not len(reading.rows) for reading in readings.followers)
+        not cost_structure.rest.integer.any()
+        and all(
+            len(dependence.dispatch) and not len(dependence.rows) for dependence in cost_structure.followers
+        )
         and math.prod(len(follower.pieces.planes) for follower in followers) <= _FEW_CHOICES
     )
 
@@ -92,10 +96,14 @@ def _solve_hull(
         candidate.cutoff()
         return show(replace(solution, point=None))
 
-    effort = Effort(
-        context.options.gap, context.deadline, watch=watch, tolerance=tolerances.WHOLE, is_lean=True
+    options = SolverOptions(
+        context.options.gap,
+        context.deadline,
+        watch=watch,
+        tolerance=tolerances.INTEGRALITY,
+        skips_heuristics=True,
     )
-    solution = solve_program(hull.program, effort)
+    solution = solve_program(hull.program, options)
     if solution.state == "unbounded":
         yield from context.evaluate([] if solution.point is None else [solution.point])
         yield Obstacle("the objective seems to have no bound")

@@ -21,8 +21,8 @@ class Pieces(Method):
     name = "pieces"
 
     def refusal(self, problem: Problem) -> Diagnostic | None:
-        readings = problem.structure.readings
-        return self._refused(readings if isinstance(readings, str) else None)
+        cost_structure = problem.structure.cost_structure
+        return self._refused(cost_structure if isinstance(cost_structure, str) else None)
 
     def _refused(self, reason: str | None) -> Diagnostic | None:
         message = f"`{self.name}` cannot be used, since {reason}"

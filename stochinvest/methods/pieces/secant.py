@@ -2,7 +2,7 @@
 
 The secant bound of `tangents.py` costs a few solves of the followers, and closes slowly. Listing their pieces
 is exact, and costs in proportion to the region. So the secant bound cuts the region down until listing what
-is left costs less than it has itself, and `closing.py` finishes.
+is left costs less than it has itself, and `piece_search.py` finishes.
 """
 
 from __future__ import annotations
@@ -17,15 +17,15 @@ import numpy as np
 
 from stochinvest.backends.interface import SolverFailure
 from stochinvest.core.deadline import OutOfTime
-from stochinvest.evaluate.readings import Readings
+from stochinvest.evaluate.cost_structure import CostStructure
 from stochinvest.followers.cost_functions import Pieces
 from stochinvest.followers.directions import MOST_DIRECTIONS
 from stochinvest.methods.findings import Bound, Finding
 from stochinvest.methods.interface import Context
 from stochinvest.methods.pieces.candidate import Candidate
-from stochinvest.methods.pieces.closing import Closing
 from stochinvest.methods.pieces.costs import CostFunctions
 from stochinvest.methods.pieces.hull import Listed
+from stochinvest.methods.pieces.piece_search import PieceSearch
 from stochinvest.methods.pieces.regions import box_of
 from stochinvest.methods.pieces.simplices import Node, Tree
 from stochinvest.methods.pieces.tangents import Tangents
@@ -47,14 +47,14 @@ _FIRST_ALLOWANCE = 1.5
 
 
 def why_no_secants(problem: Problem) -> str | None:
-    readings = problem.structure.readings
-    if isinstance(readings, str):
-        return readings
+    cost_structure = problem.structure.cost_structure
+    if isinstance(cost_structure, str):
+        return cost_structure
     if problem.structure.coupled.any():
         return "one of the leader's constraints reads a level"
-    if any(len(reading.dispatch) for reading in readings.followers):
+    if any(len(dependence.dispatch) for dependence in cost_structure.followers):
         return "the leader reads more of a level's variables than their cost"
-    if not 0 < len(readings.directions) <= MOST_DIRECTIONS:
+    if not 0 < len(cost_structure.directions) <= MOST_DIRECTIONS:
         return f"it needs a leader who moves the levels in 1 to {MOST_DIRECTIONS} directions"
     return None
 
@@ -74,17 +74,19 @@ def by_secants(problem: Problem, context: Context) -> Iterator[Finding]:
 
 class _Search:
     def __init__(self, problem: Problem, context: Context, candidate: Candidate) -> None:
-        readings = problem.structure.readings
-        assert isinstance(readings, Readings)
-        self._readings, self._context, self._candidate = readings, context, candidate
-        self._box = box_of(problem.bilevel, readings.rest, readings.directions)
-        self._tree = Tree(readings.rest, readings.directions, self._box)
+        cost_structure = problem.structure.cost_structure
+        assert isinstance(cost_structure, CostStructure)
+        self._cost_structure, self._context, self._candidate = cost_structure, context, candidate
+        self._box = box_of(problem.bilevel, cost_structure.rest, cost_structure.directions)
+        self._tree = Tree(cost_structure.rest, cost_structure.directions, self._box)
         followers, self._per_cost = zip(
-            *(r.along(readings.directions, self._box) for r in readings.followers), strict=True
+            *(r.along(cost_structure.directions, self._box) for r in cost_structure.followers), strict=True
         )
-        self._widths = followers[0].widths[: len(readings.directions)]
+        self._widths = followers[0].widths[: len(cost_structure.directions)]
         self._functions = CostFunctions(context.evaluator.workers, followers)
-        per_earning = np.array([problem.gain(reading.per_duals.sum()) for reading in readings.followers])
+        per_earning = np.array(
+            [problem.gain(dependence.per_duals.sum()) for dependence in cost_structure.followers]
+        )
         per_cost = np.array([problem.gain(multiples.sum()) for multiples in self._per_cost])
         self._tangents = Tangents(self._functions, followers, per_earning, per_cost)
         self._tried: set[bytes] = set()
@@ -123,7 +125,7 @@ class _Search:
             if is_stuck or tangents.count >= next_listing:
                 next_listing = (_RETRY_SOON if is_flat else _RETRY_LATE) * tangents.count
                 if self._list(walls, math.inf if is_stuck else tangents.count):
-                    yield from self._closing().bounds(self._widths, template, self._context, candidate)
+                    yield from self._piece_search().bounds(self._widths, template, self._context, candidate)
                     break
         yield tree.bound
 
@@ -168,7 +170,10 @@ class _Search:
     def _list(self, walls: Floats, spent: float) -> bool:
         """List pieces around the open nodes while that is cheap beside `spent` LPs a follower. True if all
         are."""
-        vertices, total = self._tree.open_points(self._candidate.cutoff()), len(self._readings.followers)
+        vertices, total = (
+            self._tree.open_points(self._candidate.cutoff()),
+            len(self._cost_structure.followers),
+        )
         if not len(vertices):
             return False
         box = np.array([vertices[:, 1:].min(axis=0), vertices[:, 1:].max(axis=0)])
@@ -188,12 +193,12 @@ class _Search:
             size, costs = 4 * size, costs + [pieces.lps if pieces else most for pieces in found]
         return True
 
-    def _closing(self) -> Closing:
-        readings = self._readings
+    def _piece_search(self) -> PieceSearch:
+        cost_structure = self._cost_structure
         if not all(len(pieces.planes) for pieces in self._pieces.values()):
             raise SolverFailure("rounding errors decide whether a level can clear under some of the plans")
         listed = [
-            Listed(reading, readings.directions, self._per_cost[number], self._pieces[number])
-            for number, reading in enumerate(readings.followers)
+            Listed(dependence, cost_structure.directions, self._per_cost[number], self._pieces[number])
+            for number, dependence in enumerate(cost_structure.followers)
         ]
-        return Closing(readings, listed, self._tree)
+        return PieceSearch(cost_structure, listed, self._tree)

@@ -23,7 +23,7 @@ from stochinvest.numeric.program import Program
 
 @dataclass(frozen=True)
 class Node:
-    """`best` is the point at which `bound` is reached, and `is_whole` says that it heeds the leader's
+    """`best` is the point at which `bound` is reached, and `is_integer` says that it heeds the leader's
     integers.
 
     `depth` and `pieces` are for the one who bounds it.
@@ -33,7 +33,7 @@ class Node:
     values: Floats
     bound: float
     best: Floats
-    is_whole: bool
+    is_integer: bool
     depth: int = 0
     pieces: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
@@ -85,11 +85,11 @@ class Tree:
     def pop(self, cutoff: float, urgency: Callable[[Node], float] | None = None) -> Node | None:
         """The most urgent node above the cutoff, or else the best, bounded with the leader's integers."""
         while node := self._queue.pop(cutoff, urgency):
-            if node.is_whole or not np.isfinite(node.values).all():
+            if node.is_integer or not np.isfinite(node.values).all():
                 return node
             if found := self.best_plan(node.vertices, node.values):
                 best = np.append(1, self._directions.matrix @ found[1][self._directions.columns])
-                self.push(replace(node, bound=min(node.bound, found[0]), best=best, is_whole=True))
+                self.push(replace(node, bound=min(node.bound, found[0]), best=best, is_integer=True))
         return None
 
     def take_open(self, cutoff: float) -> list[Node]:

@@ -1,8 +1,8 @@
-"""What a rival can gain at most under a profile that has not been priced.
+"""What a rival can gain at most under a profile that has not been evaluated.
 
 As in `convexity.py`, let each rival earn `−w x·B'λ` on its own columns `x`, where the rest of the profile is
 `r`. Then it earns at most `w (V(r) − V(r + x))`. The first cost is found exactly, and every profile that was
-priced gives a cut under the second.
+evaluated gives a cut under the second.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ class Ceilings:
     owners: Ints
 
     def without_each(self, profiles: Floats) -> list[Floats]:
-        """For each rival, the profiles with its own columns at 0. These must be priced first."""
+        """For each rival, the profiles with its own columns at 0. These must be evaluated first."""
         return [profiles * (self.owners != rival) for rival in range(self.own_losses.height)]
 
     def at(self, profiles: Floats, payoffs: Payoffs) -> Floats:

@@ -1,9 +1,9 @@
 """Finding pure Nash equilibria: profiles that no rival can improve on alone.
 
 First the rivals take turns to respond, as in diagonalization (Hu and Ralph, 2007). That is quick, but may go
-round in circles, and finds one equilibrium at a time. Then, if they are few enough, all profiles are priced.
-Where `ceilings.py` bounds their gains, only those are priced that may be equilibria, or may beat one.
-A move that breaks a shared constraint, or under which a level cannot clear, is not open to a rival.
+round in circles, and finds one equilibrium at a time. Then, if they are few enough, all profiles are
+evaluated. Where `ceilings.py` bounds their gains, only those are evaluated that may be equilibria, or may
+beat one. A move that breaks a shared constraint, or under which a level cannot clear, is not open to a rival.
 """
 
 from __future__ import annotations
@@ -86,7 +86,7 @@ class Rivals:
             if not (bounds and self._payoffs.price_next(profiles, worth)):
                 break
         found = np.flatnonzero(is_possible & ~is_in_doubt)
-        gap = "some plans could not be priced" if (is_possible & is_in_doubt).any() else None
+        gap = "some plans could not be evaluated" if (is_possible & is_in_doubt).any() else None
         if len(found) > _MOST_LISTED:
             gap = f"only the {_MOST_LISTED:,} best of {len(found):,} equilibria are listed"
             found = found[np.argsort(-gains[found].sum(axis=1), kind="stable")[:_MOST_LISTED]]
@@ -94,7 +94,7 @@ class Rivals:
 
     def _compare(self, gains: Floats, noise: Floats, ceilings: Floats) -> tuple[Bools, Bools, Floats]:
         """The profiles that no known move beats, and those that an unknown one may. Then, for each profile
-        that is worth pricing to settle that, the most that a rival's gain there may exceed its best known."""
+        that is worth evaluating to settle that, the most a rival's gain there may exceed its best known."""
         counts = [len(own) for own in self._strategies if own is not None]
         is_unknown, is_possible = np.isnan(gains).any(axis=1), ~(gains == -math.inf).any(axis=1)
         least = np.where(np.isnan(gains), -math.inf, gains - noise)

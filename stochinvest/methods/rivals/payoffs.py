@@ -96,7 +96,7 @@ class Payoffs:
         return costs
 
     def known_gains(self, profiles: Floats) -> tuple[Floats, Floats]:
-        """As `gains`, with nothing new priced."""
+        """As `gains`, with nothing new evaluated."""
         shape = len(profiles), self._losses.height
         gains, noise = np.full(shape, -math.inf), np.zeros(shape)
         for key, same in self.groups(profiles).items():
@@ -109,7 +109,7 @@ class Payoffs:
         return gains, noise
 
     def outcome(self, profile: Floats) -> Evaluation:
-        """The evaluation of a profile that has been priced, with its point."""
+        """The evaluation of a profile that has been evaluated, with its point."""
         (key,) = self.groups(profile[None])
         plan = self._outcomes[key].plan
         if plan.point is None:

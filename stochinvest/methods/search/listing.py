@@ -127,9 +127,9 @@ class Listing:
         program, matrix, count = self._relaxation.program, self._matrix, box.shape[1]
         lower, upper = self._ranges(box)
         terms = abs(matrix) @ np.maximum(np.abs(lower), np.abs(upper))
-        limits = np.hstack([box, [program.row_lower, program.row_upper] - program.rows.constant])
-        limits[:, count:] += np.outer([-1, 1], tolerances.ROW_HOLDS * terms[count:])
-        partial = PartialPlans(matrix, count, limits - matrix @ lower, upper - lower)
+        bounds = np.hstack([box, [program.row_lower, program.row_upper] - program.rows.constant])
+        bounds[:, count:] += np.outer([-1, 1], tolerances.ROW_HOLDS * terms[count:])
+        partial = PartialPlans(matrix, count, bounds - matrix @ lower, upper - lower)
         for column in _column_order(matrix[count:], np.flatnonzero(upper > lower)).tolist():
             if self._deadline.expired or not partial.set(column, self._relaxation.gains[column]):
                 return None

@@ -43,7 +43,7 @@ class Search(Method):
             and problem.bilevel.size <= thresholds.SMALL_LEVELS
         )
         if not problem.named.model.levels or (
-            is_vast and not problem.pessimistic and not problem.bilevel.has_whole
+            is_vast and not problem.pessimistic and not problem.bilevel.has_integers
         ):
             return None
         if not problem.box.shape[1]:

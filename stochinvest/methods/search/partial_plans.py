@@ -24,8 +24,8 @@ class PartialPlans:
     others are the sums so far of the rows that are `_open`.
     """
 
-    def __init__(self, matrix: sp.csr_array, count: int, limits: Floats, spans: Floats) -> None:
-        self._matrix, self._count, self._limits = sp.csc_array(matrix), count, limits
+    def __init__(self, matrix: sp.csr_array, count: int, bounds: Floats, spans: Floats) -> None:
+        self._matrix, self._count, self._bounds = sp.csc_array(matrix), count, bounds
         self._unset = spans.copy()
         self._rising, self._falling, self._enters = matrix.maximum(0), matrix.minimum(0), abs(matrix)
         least, most = self._reach()
@@ -34,7 +34,7 @@ class PartialPlans:
         self._digits = (
             np.cumprod(np.append(1, self._bases))[:-1] if self.can_be_told_apart else 0 * self._bases
         )
-        size = int(((most >= limits[0]) & (least <= limits[1])).all())
+        size = int(((most >= bounds[0]) & (least <= bounds[1])).all())
         self._uses, self.gains = np.full((1, size), -self._least @ self._digits), np.zeros(size)
         self._open: list[int] = []
         self._steps: list[tuple[int, Ints, int]] = []
@@ -58,7 +58,7 @@ class PartialPlans:
         (least, most), fits = self._reach(), np.ones((choices, size), dtype=bool)
         values, effect = np.arange(choices)[:, None], np.zeros(len(uses))
         for row, slope in slopes.items():
-            lower, upper = self._limits[:, row] - [most[row], least[row]]
+            lower, upper = self._bounds[:, row] - [most[row], least[row]]
             if row >= self._count:
                 use, effect[1 + rows.index(row)] = uses[1 + rows.index(row)], slope
             else:

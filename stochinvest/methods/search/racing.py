@@ -75,7 +75,7 @@ class Race:
 
     def steps(self) -> Iterator[Iterable[Finding]]:
         context = self._context
-        yield [Note("the levels' costs are convex in the plan, which bounds the plans not priced")]
+        yield [Note("the levels' costs are convex in the plan, which bounds the plans not evaluated")]
         # However short the time, one plan is tried.
         while context.best_gain < math.inf and not (context.deadline.expired and self._tried):
             has_more = self._fill_field()

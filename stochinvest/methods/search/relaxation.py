@@ -13,7 +13,7 @@ from stochinvest.methods.problem import Problem
 from stochinvest.numeric.arrays import Bools, Floats
 from stochinvest.numeric.builder import Builder
 from stochinvest.numeric.polynomials import linear_rows
-from stochinvest.numeric.scaling import cost_scale, needed_units
+from stochinvest.numeric.scaling import cost_scale, needed_scaling
 
 
 class Relaxation:
@@ -33,8 +33,8 @@ class Relaxation:
         self._offset = -program.sign * float(program.objective.constant[0])
         self._row_sizes = abs(program.rows.linear)
         # The columns are the leader's, the keys and the revenue, so that a cut has few entries.
-        units = needed_units(program)
-        builder, self._units = Builder(units.applied_to(program)), units.columns
+        scaling = needed_scaling(program)
+        builder, self._column_scales = Builder(scaling.applied_to(program)), scaling.columns
         self._key_columns, self._revenue = (
             builder.columns(0, 0, self.keys.shape[0]),
             int(builder.columns(0, 0)[0]),
@@ -43,14 +43,14 @@ class Relaxation:
         builder.add_matrix(sums, self.keys, np.arange(program.width))
         builder.add(sums, -1, self._key_columns)
         lp = builder.build()
-        self._lower, self._upper = lp.limits()
+        self._lower, self._upper = lp.bounds()
         self._lp = Simplex(lp.rows.linear)
         self._has_cuts = False
         self._set_money_unit(np.empty(0))
 
     def _set_money_unit(self, revenues: Floats) -> None:
         """Money is counted in units near the typical gain."""
-        gains = self.gains * self._units
+        gains = self.gains * self._column_scales
         self._scale = cost_scale(np.append(gains, revenues))
         self._cost = -np.concatenate([self._scale * gains, np.zeros(len(self._key_columns)), [1]])
 
@@ -78,10 +78,10 @@ class Relaxation:
         values = self._lp.values()
         return self._offset - float(self._cost @ values) / self._scale, values[
             : self.program.width
-        ] * self._units
+        ] * self._column_scales
 
     def as_plan(self, x: Floats) -> Floats | None:
-        """`x`, rounded, if its discrete columns are whole."""
+        """`x`, rounded, if its discrete columns are integers."""
         rounded = np.where(self.program.integer, np.round(x), x) + 0.0
         return rounded if np.abs(rounded - x).max(initial=0) <= tolerances.TIGHT else None
 

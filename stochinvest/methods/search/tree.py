@@ -53,7 +53,7 @@ class Tree:
             if is_cut or bound <= cutoff or bound < self._boxes.best_open:
                 self._push(bound, box)
                 return None
-            if (apart := np.abs(key - np.round(key))).max(initial=0) > tolerances.WHOLE:
+            if (apart := np.abs(key - np.round(key))).max(initial=0) > tolerances.INTEGRALITY:
                 self._branch(bound, box, int(apart.argmax()), key[apart.argmax()])
                 return None
             plan = relaxation.as_plan(x)

@@ -61,7 +61,7 @@ class Equation:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     header: tuple[str, ...]
     rows: tuple[tuple[Text, ...], ...]
 
@@ -77,7 +77,7 @@ class Section:
     blocks: tuple[Block, ...]
 
 
-Block = Paragraph | Equation | Table | Listing | Section
+Block = Paragraph | Equation | TextTable | Listing | Section
 
 
 @dataclass(frozen=True)

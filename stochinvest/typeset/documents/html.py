@@ -81,7 +81,7 @@ class _Page:
                 return f"<p>{self._text(text)}</p>"
             case d.Equation():
                 return self._equation(block)
-            case d.Table(header, rows):
+            case d.TextTable(header, rows):
                 head = "".join(f"<th>{_escaped(cell)}</th>" for cell in header)
                 body = "\n".join(
                     f"<tr>{''.join(f'<td>{self._text(c)}</td>' for c in row)}</tr>" for row in rows

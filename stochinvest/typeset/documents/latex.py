@@ -67,7 +67,7 @@ def to_latex(document: d.Document) -> str:
                 parts.append(_text(text) + "\\nopagebreak")
             case d.Equation():
                 parts.append(f"\\origin{{{_text(block.provenance)}}}\n{_equation(block)}")
-            case d.Table():
+            case d.TextTable():
                 parts.append(_table(block))
             case d.Listing():
                 parts.append(_listing(block))
@@ -88,7 +88,7 @@ def _equation(equation: d.Equation) -> str:
     return f"\\begin{{align{star}}}\n  {end.join(_tex.aligned(lines))} {label}\n\\end{{align{star}}}"
 
 
-def _table(table: d.Table) -> str:
+def _table(table: d.TextTable) -> str:
     layout = "".join(f"L{{{share:.3f}}}" for share in _shares(table))
     header = " & ".join(map(tex_text, table.header))
     end = r" \\*" if len(table.rows) <= 12 else r" \\"
@@ -100,7 +100,7 @@ def _table(table: d.Table) -> str:
     )
 
 
-def _shares(table: d.Table) -> list[float]:
+def _shares(table: d.TextTable) -> list[float]:
     """Each column gets the width of what cannot break in it, and a part of what it wants beyond that."""
     rows = (tuple((title,) for title in table.header), *table.rows)
     columns = [[list(map(_widths, cell)) for cell in column] for column in zip(*rows, strict=True)]

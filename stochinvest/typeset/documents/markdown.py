@@ -27,7 +27,7 @@ def to_markdown(document: d.Document) -> str:
                 parts.append(
                     f"**({block.number})** {_text(block.provenance)}\n\n```math\n{_display(block)}\n```"
                 )
-            case d.Table(header, rows):
+            case d.TextTable(header, rows):
                 cells = [header, ["---"] * len(header), *([_text(c, in_table=True) for c in r] for r in rows)]
                 parts.append("\n".join(f"| {' | '.join(row)} |" for row in cells))
             case d.Listing(source):

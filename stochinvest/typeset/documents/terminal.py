@@ -29,7 +29,7 @@ def to_terminal(document: d.Document, width: int = 100) -> str:
                 parts.append("\n".join(_wrapped(_text(text), width)))
             case d.Equation():
                 parts.append("\n".join(_equation(block, width)))
-            case d.Table():
+            case d.TextTable():
                 parts.append("\n".join(_table(block, width)))
     # The start of a long document has scrolled away by now.
     parts += ("\n".join(_wrapped(verdict, width)) for verdict in verdicts(document))
@@ -73,7 +73,7 @@ def _equation(equation: d.Equation, width: int) -> Iterator[str]:
         yield " " * _NUMBER_WIDTH + ("  " if position else "└ ") + text
 
 
-def _table(table: d.Table, width: int) -> Iterator[str]:
+def _table(table: d.TextTable, width: int) -> Iterator[str]:
     rows = [list(table.header), *([_text(cell) for cell in row] for row in table.rows)]
     by_column = list(zip(*rows, strict=True))
     widths = [max(map(columns, cells)) for cells in by_column]

@@ -1,6 +1,6 @@
 """Whether the followers' costs, as functions of the plan, say all that the leader needs to know.
 
-They do if the plan moves only the followers' limits, and each of the leader's rows reads a follower through
+They do if the plan moves only the followers' bounds, and each of the leader's rows reads a follower through
 multiples of its optimal cost and of one weighted sum of its duals, which all the rows want as large as
 possible. `followers/directions.py` has the mathematics. Rows may also read a follower's variables, its
 *dispatch*.
@@ -32,8 +32,8 @@ class Unsuited(Exception):
 
 
 @dataclass(frozen=True)
-class Reading:
-    """How the leader reads one follower. `limits` and `weights` are tables along the leader's free `columns`.
+class CostDependence:
+    """How the leader reads one follower. `bounds` and `weights` are tables along the leader's free `columns`.
 
     The leader's `rows` hold `per_duals` times the weighted duals, and `per_cost` times the optimal cost. If
     they read more than that, `dispatch` has the follower's variables, and their terms are not counted here.
@@ -41,7 +41,7 @@ class Reading:
 
     stage: Stage
     columns: Ints
-    limits: Floats
+    bounds: Floats
     weights: Floats
     rows: Ints
     per_duals: Floats
@@ -50,48 +50,48 @@ class Reading:
 
     @cached_property
     def directions(self) -> Directions:
-        return Directions.spanning(self.columns, np.vstack([self.limits[:, 1:], self.weights[:, 1:]]))
+        return Directions.spanning(self.columns, np.vstack([self.bounds[:, 1:], self.weights[:, 1:]]))
 
     @property
-    def bounds(self) -> Floats:
+    def dispatch_bounds(self) -> Floats:
         """The dispatch's lower and upper bounds, as far as no plan moves them."""
-        sides = self.limits.reshape(2, -1, self.limits.shape[1])[:, : len(self.dispatch)]
+        sides = self.bounds.reshape(2, -1, self.bounds.shape[1])[:, : len(self.dispatch)]
         return np.where(sides[..., 1:].any(axis=2), [[-np.inf], [np.inf]], sides[..., 0])
 
     def along(self, directions: Directions, box: Floats) -> tuple[Parametric, Floats]:
         """The follower along these directions. The rows then hold `per_duals` times its earning, and these
         multiples of its cost."""
-        parametric = parametrize(self.stage, self.columns, self.limits, self.weights, directions, box)
+        parametric = parametrize(self.stage, self.columns, self.bounds, self.weights, directions, box)
         return parametric, difference(self.per_cost, -parametric.beta * self.per_duals)
 
 
 @dataclass(frozen=True)
-class Readings:
+class CostStructure:
     """`rest` is the leader's program without the terms that the readings stand for. Its columns are the
     leader's own, then each follower's `dispatch`."""
 
-    followers: tuple[Reading, ...]
+    followers: tuple[CostDependence, ...]
     leader: Program
     own: int
 
     @cached_property
     def directions(self) -> Directions:
         """Those of all the followers together."""
-        return Directions.joint([reading.directions for reading in self.followers])
+        return Directions.joint([dependence.directions for dependence in self.followers])
 
     @cached_property
     def rest(self) -> Program:
         leader, own = self.leader, np.arange(self.own)
-        columns = np.concatenate([own, *(reading.dispatch for reading in self.followers)])
+        columns = np.concatenate([own, *(dependence.dispatch for dependence in self.followers)])
         rest = leader.restricted(np.arange(leader.rows.height), columns)
         lower, upper = np.hstack(
-            [[leader.lower[own], leader.upper[own]], *(f.bounds for f in self.followers)]
+            [[leader.lower[own], leader.upper[own]], *(f.dispatch_bounds for f in self.followers)]
         )
         objective = replace(rest.objective, constant=leader.objective.constant)
         return replace(rest, lower=lower, upper=upper, objective=objective)
 
 
-def find_readings(bilevel: Bilevel) -> Readings:
+def find_cost_structure(bilevel: Bilevel) -> CostStructure:
     """Raises `Unsuited`."""
     if not bilevel.instances:
         raise Unsuited("the model has no levels")
@@ -106,7 +106,9 @@ def find_readings(bilevel: Bilevel) -> Readings:
     bilevel = replace(bilevel, instances=tuple(p for i in bilevel.instances for p in apart_under_a_plan(i)))
     terms = _terms_by_instance(bilevel, leader)
     pairs = zip(bilevel.instances, terms, strict=True)
-    return Readings(tuple(_reading(instance, found, known, wishes) for instance, found in pairs), leader, own)
+    return CostStructure(
+        tuple(_dependence(instance, found, known, wishes) for instance, found in pairs), leader, own
+    )
 
 
 def _terms_by_instance(bilevel: Bilevel, leader: Program) -> list[_Terms]:
@@ -133,7 +135,7 @@ def _terms_by_instance(bilevel: Bilevel, leader: Program) -> list[_Terms]:
     return [(rows[same], keys[same], values[same]) for same in np.split(order, ends)]
 
 
-def _reading(instance: Instance, terms: _Terms, known: Floats, wishes: Floats) -> Reading:
+def _dependence(instance: Instance, terms: _Terms, known: Floats, wishes: Floats) -> CostDependence:
     """`known` has the leader's fixed values. `wishes` says which way each row wants to go, or 0 for
     neither."""
     (stage,), (rows, keys, values), span = instance.stages, terms, len(known) + 1
@@ -152,7 +154,7 @@ def _reading(instance: Instance, terms: _Terms, known: Floats, wishes: Floats) -
     all_rows, multiples = np.union1d(dual_rows, cost_rows), np.zeros((2, len(wishes)))
     multiples[0, dual_rows], multiples[1, cost_rows] = sign * per_duals, per_cost
     reads_dispatch = (~is_dual).any() and not len(cost_rows)
-    reading = Reading(
+    dependence = CostDependence(
         stage,
         *_tables(instance, known, keys_read // span, keys_read % span - 1, sign * weights),
         all_rows,
@@ -160,9 +162,9 @@ def _reading(instance: Instance, terms: _Terms, known: Floats, wishes: Floats) -
         multiples[1, all_rows],
         instance.columns[: instance.variable_count * reads_dispatch],
     )
-    if len(reading.directions) > MOST_DIRECTIONS:
+    if len(dependence.directions) > MOST_DIRECTIONS:
         raise Unsuited(f"the leader moves `{instance.name}` in more than {MOST_DIRECTIONS} directions")
-    return reading
+    return dependence
 
 
 def _one_sum(rows: Ints, keys: Ints, values: Floats) -> tuple[Ints, Floats, Ints, Floats] | None:
@@ -192,7 +194,7 @@ def _cost_multiples(stage: Stage, rows: Ints, variables: Ints, values: Floats) -
 def _tables(
     instance: Instance, known: Floats, duals: Ints, factors: Ints, values: Floats
 ) -> tuple[Ints, Floats, Floats]:
-    """The free columns that matter, and along them the limits and the weights `values × x[factors]` of
+    """The free columns that matter, and along them the bounds and the weights `values × x[factors]` of
     duals."""
     (stage,) = instance.stages
     columns = np.unique(np.concatenate([stage.lower.slope.indices, stage.upper.slope.indices, factors]))
@@ -201,14 +203,14 @@ def _tables(
     count, origin = len(stage.lower.base), np.nan_to_num(known)
     if 2 * count * len(columns) > _LARGEST_TABLE:
         raise Unsuited(f"too many of the leader's decisions reach `{instance.name}`")
-    limits = np.zeros((2 * count, 1 + len(columns)))
-    for table, side in zip(np.split(limits, 2), (stage.lower, stage.upper), strict=True):
+    bounds = np.zeros((2 * count, 1 + len(columns)))
+    for table, side in zip(np.split(bounds, 2), (stage.lower, stage.upper), strict=True):
         slope, table[:, 0] = side.slope, side(origin)
         rows, is_free = np.repeat(np.arange(count), np.diff(slope.indptr)), np.isnan(known[slope.indices])
         table[rows[is_free], 1 + columns.searchsorted(slope.indices[is_free])] = slope.data[is_free]
     on_columns = np.zeros((1 + len(columns), len(instance.columns)))
     on_columns[columns.searchsorted(factors, "right"), duals] = values
     weights = np.array([np.concatenate(stage.duals.weights(row)) for row in on_columns]).T
-    is_finite = np.isfinite(limits[:, :1])
-    limits[:, 1:] *= is_finite
-    return columns, limits, weights * is_finite
+    is_finite = np.isfinite(bounds[:, :1])
+    bounds[:, 1:] *= is_finite
+    return columns, bounds, weights * is_finite

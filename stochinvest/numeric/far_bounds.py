@@ -1,6 +1,6 @@
-"""Limits far beyond all else in a program, such as a rating of 1e9 that stands for "no limit".
+"""Bounds far beyond all else in a program, such as a rating of 1e9 that stands for "no limit".
 
-A solver that takes its units from them, or rests a variable on one, loses the numbers that matter.
+A solver that takes its scaling from them, or rests a variable on one, loses the numbers that matter.
 """
 
 from __future__ import annotations
@@ -9,7 +9,8 @@ import numpy as np
 
 from stochinvest.numeric.arrays import Bools, Floats
 
-# Each is a multiple of the usual size. From here on a limit has no say in units, and a warm LP leaves it out.
+# Each is a multiple of the usual size. From here on a bound has no say in scaling, and a warm LP leaves it
+# out.
 FAR = 1e2
 # From here on it may harm a solver all the same, and the presolve tries to prove it idle.
 WORTH_A_PROOF = 1e3
@@ -18,9 +19,9 @@ VERY_FAR = 1e5
 
 
 def usual_size(lower: Floats, upper: Floats) -> float:
-    """How large a solution has to be: the largest limit that rules out 0, such as a load.
+    """How large a solution has to be: the largest bound that rules out 0, such as a load.
 
-    Where none does, it is one of the smallest limits. With no limit but 0, it is 0.
+    Where none does, it is one of the smallest bounds. With no limit but 0, it is 0.
     """
     if forced := max(lower.max(initial=0), -upper.min(initial=0)):
         return float(forced)
@@ -30,7 +31,7 @@ def usual_size(lower: Floats, upper: Floats) -> float:
 
 
 def far_sides(lower: Floats, upper: Floats, factor: float = FAR) -> tuple[Bools, Bools]:
-    """Which lower limits are far, and which upper ones."""
+    """Which lower bounds are far, and which upper ones."""
     reach = factor * usual_size(lower, upper)
     return np.isfinite(lower) & (lower < -reach), np.isfinite(upper) & (upper > reach)
 

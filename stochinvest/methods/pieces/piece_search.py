@@ -16,9 +16,9 @@ from functools import partial
 import numpy as np
 
 from stochinvest.backends.dispatch import solve_program
-from stochinvest.backends.interface import Effort
+from stochinvest.backends.interface import SolverOptions
 from stochinvest.core import tolerances
-from stochinvest.evaluate.readings import Readings
+from stochinvest.evaluate.cost_structure import CostStructure
 from stochinvest.methods.findings import Bound
 from stochinvest.methods.interface import Context
 from stochinvest.methods.pieces.candidate import Candidate
@@ -31,18 +31,18 @@ _FUTILE = 4
 _FEW_CHOICES = 10
 
 
-class Closing:
+class PieceSearch:
     """A node's `pieces` are those left, and its `depth` counts the splits since one was last removed."""
 
-    def __init__(self, readings: Readings, followers: Sequence[Listed], tree: Tree) -> None:
-        self._readings, self._followers, self._tree = readings, followers, tree
+    def __init__(self, cost_structure: CostStructure, followers: Sequence[Listed], tree: Tree) -> None:
+        self._cost_structure, self._followers, self._tree = cost_structure, followers, tree
         self._owners = np.repeat(np.arange(len(followers)), [len(f.pieces.planes) for f in followers])
         self._planes = np.vstack([follower.pieces.planes for follower in followers])
         terms = (
-            f.reading.per_duals.sum() * f.pieces.earnings + f.per_cost.sum() * f.pieces.planes
+            f.dependence.per_duals.sum() * f.pieces.earnings + f.per_cost.sum() * f.pieces.planes
             for f in followers
         )
-        self._gains = -readings.rest.sign * np.vstack(list(terms))
+        self._gains = -cost_structure.rest.sign * np.vstack(list(terms))
 
     def bounds(
         self, widths: Floats, template: Bound, context: Context, candidate: Candidate
@@ -74,14 +74,15 @@ class Closing:
 
     def _solve(self, node: Node, template: Bound, context: Context, candidate: Candidate) -> float:
         """The most that a plan in the simplex gains. The followers with one piece left give a linear term."""
-        owners, leader = self._owners[node.pieces], self._readings.rest
+        owners, leader = self._owners[node.pieces], self._cost_structure.rest
         is_open = np.bincount(owners) > 1
         places = node.pieces - self._owners.searchsorted(owners)
         left = [f.only(places[owners == number]) for number, f in enumerate(self._followers)]
         settled = node.vertices @ self._gains[node.pieces[~is_open[owners]]].sum(axis=0)
         hull = Hull(self._tree.program(node.vertices, settled), list(itertools.compress(left, is_open)))
         solution = solve_program(
-            hull.program, Effort(deadline=context.deadline, tolerance=tolerances.WHOLE, is_lean=True)
+            hull.program,
+            SolverOptions(deadline=context.deadline, tolerance=tolerances.INTEGRALITY, skips_heuristics=True),
         )
         if solution.state != "optimal" or solution.point is None:
             return -math.inf if solution.state == "infeasible" else math.inf

@@ -1,6 +1,6 @@
-"""Far limits that are proven never to bind, and near ones that can stand in for them.
+"""Far bounds that are proven never to bind, and near ones that can stand in for them.
 
-Write a limit as `form + slope × (z − end) + constant >= 0`. The *switch* `z`, if there is one, is a whole
+Write a bound as `form + slope × (z − end) + constant >= 0`. The *switch* `z`, if there is one, is an integer
 variable with a far coefficient, as in `x <= 1e9 * on`, and `end` is the bound at which it makes the row
 tight.
 
@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from stochinvest.numeric.arrays import Bools, Floats, Ints
-from stochinvest.numeric.far_limits import WORTH_A_PROOF
+from stochinvest.numeric.far_bounds import WORTH_A_PROOF
 from stochinvest.presolve.ranges import Polyhedron
 
 
@@ -41,16 +41,20 @@ class StandIns:
         return marked & np.isin(np.arange(len(marked)), self.rows[self.idle])
 
 
-def far_rows(matrix: sp.csr_array, constants: Floats, is_whole: Bools, usual: float) -> tuple[Bools, Bools]:
+def far_rows(matrix: sp.csr_array, constants: Floats, is_integer: Bools, usual: float) -> tuple[Bools, Bools]:
     """Of the rows `matrix · v + constants >= 0`, those with a far constant and those with a switch."""
     entries, height = matrix.tocoo(), len(constants)
-    on_whole = is_whole[entries.col]
-    is_large = np.bincount(entries.row, on_whole & (np.abs(entries.data) > WORTH_A_PROOF * usual), height) > 0
-    has_switch = is_large & (np.bincount(entries.row, on_whole, height) == 1) & (np.diff(matrix.indptr) > 1)
+    on_integers = is_integer[entries.col]
+    is_large = (
+        np.bincount(entries.row, on_integers & (np.abs(entries.data) > WORTH_A_PROOF * usual), height) > 0
+    )
+    has_switch = (
+        is_large & (np.bincount(entries.row, on_integers, height) == 1) & (np.diff(matrix.indptr) > 1)
+    )
     return np.isfinite(constants) & (constants > WORTH_A_PROOF * usual), has_switch
 
 
-def stand_ins(feasible: Polyhedron, rows: Ints, at_ends: Floats, is_whole: Bools, usual: float) -> StandIns:
+def stand_ins(feasible: Polyhedron, rows: Ints, at_ends: Floats, is_integer: Bools, usual: float) -> StandIns:
     """For as many of the far `rows` as can be proven.
 
     `at_ends` has their constants with the switch at its lower bound, and at its upper.
@@ -58,9 +62,9 @@ def stand_ins(feasible: Polyhedron, rows: Ints, at_ends: Floats, is_whole: Bools
     if (tight := feasible.tightened()) is None:
         return StandIns.none()
     constants, forms = -feasible.floor[rows], feasible.matrix[rows].tocoo()
-    has_switch = far_rows(feasible.matrix[rows], constants, is_whole, usual)[1]
+    has_switch = far_rows(feasible.matrix[rows], constants, is_integer, usual)[1]
     slopes, ends = np.zeros((2, len(rows)))
-    at = has_switch[forms.row] & is_whole[forms.col]
+    at = has_switch[forms.row] & is_integer[forms.col]
     bounds = np.where(forms.data > 0, feasible.lower[forms.col], feasible.upper[forms.col])
     at &= np.isfinite(bounds)
     slopes[forms.row[at]], ends[forms.row[at]] = forms.data[at], bounds[at]
