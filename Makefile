@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo paper test lint pytest
+.PHONY: demo paper test lint pytest long
 
 demo: .venv/installed
 	$(BIN)/stochinvest compare convmc stocmc --data examples/two_node --out out/demo
@@ -23,7 +23,10 @@ lint: .venv/installed-dev
 
 pytest: .venv/installed-dev
 	$(BIN)/python -m compileall -q stochinvest
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not long"
+
+long: .venv/installed-dev
+	$(BIN)/pytest -q -n auto --dist worksteal -m long
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -4,6 +4,28 @@ import pytest
 
 from stochinvest.parallel import machine, pool
 
+# The largest instances of tests that also run on smaller ones. `make long` runs them.
+LONG = (
+    "test_large_ordinary_input[10,000 terms",
+    "test_large_ordinary_input[an inline table",
+    "test_refusal[growing sums]",
+    "test_refusal[many large sets]",
+    "test_the_24_node_case_passes_every_check",
+    "test_the_shipped_markets_pass[convmc-two_node_small-kkt]",
+    "test_the_milp_finds_the_optimum_and_lists_what_it_rests_on[rts24_small-convmc]",
+    "test_highs_alone_finds_the_optimum_of_the_problem_that_both_files_hold[convmc-rts24_small]",
+    "test_ctrl_c_ends_with_a_verified_plan_and_an_honest_bound[convmc]",
+    *(f"test_a_shuffled_and_scaled_transpose_agrees_until_one_entry_is_off[{seed}]" for seed in range(2, 6)),
+    *(f"test_discrete_leaders[{seed}-" for seed in (2, 3)),
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.name.startswith(LONG):
+            item.add_marker(pytest.mark.long)
+
 
 @pytest.fixture
 def no_workers(monkeypatch):

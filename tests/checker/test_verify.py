@@ -141,7 +141,8 @@ def test_a_damaged_result_is_bad_input(result, file, change, message):
 
 def test_no_solver_is_loaded(saved):
     solvers = ["highspy", "pyscipopt", "piqp", "pyomo", "numba", "scipy.optimize"]
-    script = f"import sys; sys.modules.update(dict.fromkeys({solvers})); import stochinvest.__main__"
+    script = f"import sys; sys.modules.update(dict.fromkeys({solvers})); "
+    script += "from stochinvest.__main__ import run; run()"
     arguments = ["verify", "convmc", saved / "result", "--data", TIES]
     run = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
 
