@@ -56,6 +56,9 @@ class Scripted(Method):
         while True:
             ctypes.PyDLL(None).sleep(600)
 
+    def fill_the_memory(self, context):
+        raise MemoryError
+
     def crash(self, context):
         os._exit(1)
 

@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import logging
 import pickle
+import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -25,11 +26,13 @@ from stochinvest.parallel.messages import Outcome
 
 # In seconds: how long a cluster may have no worker, or a scheduler give no answer, and how often that is
 # asked.
-_PATIENCE, _LOOK_SECONDS = 30.0, 0.5
-# Past the time limit, a cluster is waited for this many seconds, or twice as long as it has ever taken.
-_GRACE = 1.5
+_PATIENCE, _LOOK_SECONDS = 30.0, 0.2
+# Past the deadline, a cluster is waited for until it has taken this much longer than twice its last time.
+_GRACE = 1.0
 # Dask raises the second when its connections are closed.
 _DASK_FAULTS = (OSError, RuntimeError, CancelledError)
+# These log a lost scheduler with tracebacks. The result has a note instead.
+_DASK_LOGGERS = ("distributed.client", "distributed.batched", "distributed.core")
 
 # On a worker: the warm shares of the runs in progress, by run and number.
 _warm: dict[tuple[str, int], Share] = {}
@@ -43,16 +46,16 @@ class Cluster(Workers):
     """`cores` are those of this computer."""
 
     def __init__(self, followers: Sequence[Follower], address: str, cores: int, deadline: Deadline) -> None:
-        self._deadline, self._run, self._longest_wait = deadline, uuid.uuid4().hex, 0.0
+        self._deadline, self._run, self._last_wait = deadline, uuid.uuid4().hex, 0.0
         self._local, self._is_lost = LocalWorkers(followers, cores, deadline), False
         place = f"--scheduler {address}"
-        self._client = _connect(address, place, deadline.remaining)
+        self._client = self._connect(address, place)
         try:
             self._homes = self._first_homes()[: max(len(followers), 1)]
             self._check_installation()
         except (_ClusterLost, *_DASK_FAULTS) as problem:
             self._disconnect()
-            raise error(str(problem) or "the Dask scheduler does not answer", place) from None
+            raise error(str(problem), place) from None
         super().__init__(len(followers), len(self._homes))
         self._local.notes = self.notes
         self._data = deal_out(followers, self.share_count)
@@ -62,10 +65,25 @@ class Cluster(Workers):
     def are_elsewhere(self) -> bool:
         return True
 
+    def _connect(self, address: str, place: str) -> Any:
+        try:
+            import distributed
+        except ImportError:
+            raise error("this needs Dask", place, 'install the extra: `pip install ".[dask]"`') from None
+        try:
+            client = self._call(partial(distributed.Client, address, timeout=10, set_as_default=False))
+        except _ClusterLost as silence:
+            raise error(str(silence), place) from None
+        except (OSError, ValueError) as problem:
+            raise error(f"cannot reach a Dask scheduler: {problem}", place) from None
+        for name in _DASK_LOGGERS:
+            logging.getLogger(name).addFilter(_never)
+        return client
+
     def _first_homes(self) -> list[str]:
         """A worker's address for each of its threads, spread evenly."""
         start = time.monotonic()
-        while not (threads := self._call(self._client.scheduler.ncores)):
+        while not (threads := self._call(self._client.nthreads)):
             if time.monotonic() > start + _PATIENCE or self._deadline.expired:
                 raise _ClusterLost(f"the Dask cluster has had no worker for {time.monotonic() - start:.0f} s")
             time.sleep(_LOOK_SECONDS)
@@ -77,7 +95,7 @@ class Cluster(Workers):
         ours, client = version("stochinvest"), self._client
         for who, run in (("scheduler", client.run_on_scheduler), ("workers", client.run)):
             try:
-                found = self._call(run, version, "stochinvest", asynchronous=True)
+                found = self._call(partial(run, version, "stochinvest"))
             except ImportError:
                 found = None
             if set(found.values() if isinstance(found, dict) else [found]) - {ours}:
@@ -101,15 +119,13 @@ class Cluster(Workers):
         futures = {}
         for number, part in question.by_share(self.share_count).items():
             where = {"pure": False, "workers": [self._homes[number]], "allow_other_workers": True}
-            # All goes as bytes, or Dask would search every list and dictionary in it for tasks.
             if number not in self._sent:
                 self._sent[number] = self._send(self._data[number], where)
+            # All goes as bytes, or Dask would search every list and dictionary in it for tasks.
             arguments = (self._run, number), self._sent[number], self._deadline.remaining, pickle.dumps(part)
             futures[number] = self._client.submit(_answer, *arguments, **where)
-        self._wait_for(list(futures.values()))
         outcomes = []
-        answers = self._call(self._client.gather, futures, asynchronous=True)
-        for number, (home, answer) in answers.items():
+        for number, (home, answer) in self._gather(futures).items():
             self._homes[number] = home
             outcomes.append(pickle.loads(answer))
         return outcomes
@@ -120,60 +136,58 @@ class Cluster(Workers):
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(bytes, pickle.dumps(data), **where)
 
-    def _wait_for(self, futures: list[Any]) -> None:
-        import distributed
-
+    def _gather(self, futures: dict[int, Any]) -> Any:
         start = last_staffed = time.monotonic()
-        while not all(future.done() for future in futures):
-            # `distributed.wait` would look for the process's default client, and this one is not that.
-            with self._client.as_current(), suppress(TimeoutError):
-                distributed.wait(futures, timeout=_LOOK_SECONDS)
-                break
-            is_staffed, now = bool(self._call(self._client.scheduler.ncores)), time.monotonic()
-            last_staffed = now if is_staffed else last_staffed
+        gathering = _Background(partial(self._client.gather, futures))
+        while (outcome := gathering.wait(_LOOK_SECONDS)) is None:
+            if self._is_overdue(start):
+                raise _ClusterLost("the Dask cluster did not answer in time")
+            if self._call(self._client.nthreads):
+                last_staffed = time.monotonic()
             # A worker may come back, but that is not worth more than a small part of the time that is left.
-            if now - last_staffed > min(_PATIENCE, self._deadline.remaining / 10):
+            elif time.monotonic() - last_staffed > min(_PATIENCE, self._deadline.remaining / 10):
                 raise _ClusterLost("the Dask cluster lost all its workers")
-            if self._deadline.expired and now - start > max(_GRACE, 2 * self._longest_wait):
-                raise _ClusterLost("the Dask cluster did not answer within the time limit")
-        self._longest_wait = max(self._longest_wait, time.monotonic() - start)
+        self._last_wait = time.monotonic() - start
+        return outcome.result()
 
-    def _call(self, function: Callable[..., Any], *arguments: object, **options: object) -> Any:
-        """Dask's own calls would wait for ever for a scheduler that has fallen silent."""
+    def _call(self, function: Callable[[], Any]) -> Any:
+        """For a question that the scheduler should answer at once."""
+        start, call = time.monotonic(), _Background(function)
+        while (outcome := call.wait(_LOOK_SECONDS)) is None:
+            if self._is_overdue(start) or time.monotonic() > start + _PATIENCE:
+                raise _ClusterLost("the Dask scheduler does not answer")
+        return outcome.result()
 
-        async def call() -> Any:
-            return await function(*arguments, **options)
-
-        if self._client.scheduler is None:
-            raise _ClusterLost("the Dask scheduler was lost")
-        seconds = min(_PATIENCE, self._deadline.remaining + _GRACE) + 2 * self._longest_wait
-        return self._client.sync(call, callback_timeout=seconds)
+    def _is_overdue(self, start: float) -> bool:
+        return self._deadline.expired and time.monotonic() - start > _GRACE + 2 * self._last_wait
 
     def close(self) -> None:
         self._local.close()
         if not self._is_lost:
-            with suppress(_ClusterLost, *_DASK_FAULTS):
-                self._call(self._client.run, _forget, self._run, on_error="ignore", asynchronous=True)
+            _Background(partial(self._client.run, _forget, self._run, on_error="ignore")).wait(_GRACE)
         self._disconnect()
 
     def _disconnect(self) -> None:
-        with suppress(*_DASK_FAULTS):
-            self._client.close(timeout=_LOOK_SECONDS)
-        logging.getLogger("distributed.client").removeFilter(_never)
+        """A client that does not close in time may still log its troubles, and so stays silenced."""
+        if _Background(self._client.close).wait(_LOOK_SECONDS if self._is_lost else _GRACE):
+            for name in _DASK_LOGGERS:
+                logging.getLogger(name).removeFilter(_never)
 
 
-def _connect(address: str, place: str, seconds: float) -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise error("this needs Dask", place, 'install the extra: `pip install ".[dask]"`') from None
-    try:
-        client = distributed.Client(address, timeout=min(seconds + _GRACE, 10), set_as_default=False)
-    except (OSError, ValueError) as problem:
-        raise error(f"cannot reach a Dask scheduler: {problem}", place) from None
-    # Dask logs a lost scheduler with tracebacks. The result has a note instead.
-    logging.getLogger("distributed.client").addFilter(_never)
-    return client
+class _Background:
+    """Dask's calls wait for ever for a scheduler that has fallen silent. In a thread, one can be given up."""
+
+    def __init__(self, function: Callable[[], Any]) -> None:
+        self._outcome: Outcome | None = None
+        self._thread = threading.Thread(target=self._run, args=(function,), daemon=True)
+        self._thread.start()
+
+    def _run(self, function: Callable[[], Any]) -> None:
+        self._outcome = Outcome.of(function)
+
+    def wait(self, seconds: float) -> Outcome | None:
+        self._thread.join(seconds)
+        return self._outcome
 
 
 def _never(record: logging.LogRecord) -> bool:

@@ -17,8 +17,8 @@ from stochinvest.followers.workers import Question
 from stochinvest.methods.findings import Finding, Note, Obstacle
 from stochinvest.methods.interface import Method, MethodOptions
 from stochinvest.methods.problem import Problem
-from stochinvest.methods.running import Assignment, run_in_worker, run_method
-from stochinvest.methods.standing import Standing
+from stochinvest.methods.running import Assignment, Wants, run_in_worker, run_method
+from stochinvest.methods.standing import Standing, Status
 from stochinvest.methods.turns import Job, Turns
 from stochinvest.parallel import pool
 from stochinvest.parallel.messages import Asked, Outcome, Told
@@ -65,6 +65,7 @@ class Portfolio:
         self._workers: dict[Job, pool.Worker] = {}
         self._spare: list[pool.Worker] = []
         self._with_problems: set[pool.Worker] = set()
+        self._can_start_workers = False
         self._conditional_proofs: list[Job] = []
 
     @staticmethod
@@ -85,30 +86,36 @@ class Portfolio:
 
     def _run_in_workers(self) -> None:
         """However short the time, the first jobs start, so that there may be a plan."""
-        self._deal_turns()
+        self._deal_turns(self._jobs)
         while self._jobs and not self._deadline.expired and not self._has_waited_enough():
             self._listen()
-            self._deal_turns()
+            self._requeue_refuted_proofs()
+            self._deal_turns(self._jobs)
+            for job in self._turns.overdue(self._jobs):
+                job.is_giving_way = True
+                self._workers[job].ask_to_stop()
         if self._deadline.expired:
             self._wind_up()
 
     def _wind_up(self) -> None:
-        for job in self._running:
-            self._workers[job].ask_to_stop()
+        """Paused jobs get a last turn too, since they may hold a plan that they have not yet reported."""
+        for worker in self._workers.values():
+            worker.ask_to_stop()
         start = time.monotonic()
-        while self._running:
+        while self._workers:
             has_plan = self._deadline.interrupted or all(block.standing.incumbent for block in self._blocks)
             if time.monotonic() > start + (_GRACE if has_plan else _GRACE_WITH_NO_PLAN):
                 return
+            self._deal_turns(list(self._workers))
             self._listen()
 
     @property
     def _running(self) -> list[Job]:
         return [job for job in self._workers if job.has_turn]
 
-    def _deal_turns(self) -> None:
+    def _deal_turns(self, jobs: Sequence[Job]) -> None:
         """Some worker is always awake, to end the paused ones should this process die."""
-        before, chosen = self._running, self._turns.next_up(self._jobs)
+        before, chosen = self._running, self._turns.next_up(jobs)
         for job in chosen:
             job.has_turn = True
             if job in self._workers:
@@ -119,9 +126,6 @@ class Portfolio:
             if job not in chosen and job in self._workers:
                 job.has_turn = False
                 self._workers[job].pause()
-        for job in self._turns.overdue(self._jobs):
-            job.is_giving_way = True
-            self._workers[job].ask_to_stop()
 
     def _start(self, job: Job) -> None:
         block = self._blocks[job.block]
@@ -163,10 +167,16 @@ class Portfolio:
             case Asked(Question() as question):
                 assert block.evaluator is not None
                 worker.reply(Outcome.of(block.evaluator.workers.ask, question))
-            case Asked():
-                job.has_begun = True
+            case Asked(Wants.TO_BEGIN):
+                job.has_begun = self._can_start_workers = True
                 self._with_problems.add(worker)
+                worker.reply(Outcome())
+            case Asked(Wants.THE_INCUMBENT):
                 worker.reply(Outcome(block.standing.incumbent))
+            case Outcome(fault=MemoryError()):
+                self._take_worker(job).kill()
+                block.standing.record(job.method.name, Obstacle(f"`{job.method.name}` ran out of memory"))
+                self._finish(job)
             case Outcome():
                 message.result()
                 is_done = not job.is_giving_way or block.standing.verdict().is_final
@@ -186,11 +196,13 @@ class Portfolio:
         job.losses += 1
         if job.losses < pool.MOST_LOSSES:
             standing.record(name, Note(f"{loss}; its work was done again"))
-        elif not self._with_problems:
+        elif not self._can_start_workers:
             standing.record(name, Note("no worker process would start, so the methods ran one after another"))
             self._run_here(job)
         else:
-            standing.record(name, Obstacle(f"`{name}` lost its worker process {job.losses} times"))
+            given_up = f"`{name}` was given up, since it lost its worker process {job.losses} times"
+            standing.record(name, Obstacle(given_up))
+            standing.record(name, Note(given_up))
             self._finish(job)
 
     def _run_here(self, job: Job) -> None:
@@ -200,30 +212,42 @@ class Portfolio:
             block.standing.record(job.method.name, finding)
             self._on_news(job.method.name)
 
-        evaluator, incumbent = block.evaluator or block.problem.evaluator(), lambda: block.standing.incumbent
+        evaluator, incumbent = (
+            block.evaluator or block.problem.evaluator(deadline=self._deadline),
+            lambda: block.standing.incumbent,
+        )
         run_method(job.method, block.problem, evaluator, self._deadline, self._options, incumbent, report)
         self._finish(job)
 
     def _finish(self, job: Job) -> None:
-        """Only now is the standing looked at: until a method ends, it may still be checking its bound."""
+        """Only methods that have ended can settle a block: the others may still be checking their bounds."""
         self._jobs.remove(job)
-        verdict = self._blocks[job.block].standing.verdict()
+        standing = self._blocks[job.block].standing
+        unfinished = {other.method.name for other in self._jobs if other.block == job.block}
+        settled = {key: bound for key, bound in standing.bounds.items() if key[0] not in unfinished}
+        verdict = replace(standing, bounds=settled).verdict()
         if verdict.is_final:
+            standing.bounds = settled
             needless = {j for j in self._jobs if j.block == job.block or verdict.status == "infeasible"}
             self._jobs = [other for other in self._jobs if other not in needless]
             self._spare += pool.stop_calls([self._take_worker(j) for j in needless if j in self._workers])
         elif verdict.status == "optimal_if_bounds_hold" and verdict.proved_by == job.method.name:
             self._conditional_proofs.append(job)
 
+    def _status(self, job: Job) -> Status:
+        return self._blocks[job.block].standing.verdict().status
+
+    def _requeue_refuted_proofs(self) -> None:
+        """A proof under unproven big-Ms that a better plan has refuted is made again."""
+        for job in [job for job in self._conditional_proofs if self._status(job) == "feasible"]:
+            self._conditional_proofs.remove(job)
+            self._jobs.append(job)
+
     def _has_waited_enough(self) -> bool:
-        """For a proof with no unproven big-M. One with them that a better plan has refuted is made again."""
-        if not self._conditional_proofs:
+        """For a proof that rests on no unproven big-M."""
+        if self._options.prove or not self._conditional_proofs:
             return False
-        statuses = {job.block: self._blocks[job.block].standing.verdict().status for job in self._jobs}
-        refuted = [job for job in self._conditional_proofs if statuses.get(job.block) == "feasible"]
-        self._conditional_proofs = [job for job in self._conditional_proofs if job not in refuted]
-        self._jobs += refuted
-        if self._options.prove or set(statuses.values()) != {"optimal_if_bounds_hold"}:
+        if any(self._status(job) != "optimal_if_bounds_hold" for job in self._jobs):
             return False
         taken = sum(job.seconds for job in self._conditional_proofs)
         return sum(job.seconds for job in self._jobs) >= max(taken, _LEAST_PATIENCE)

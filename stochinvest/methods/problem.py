@@ -11,6 +11,7 @@ import numpy as np
 from stochinvest.algebra.model import Model, Variable
 from stochinvest.backends.interface import SolverFailure
 from stochinvest.core import tolerances
+from stochinvest.core.deadline import Deadline
 from stochinvest.core.errors import InputError
 from stochinvest.evaluate.aggregates import Aggregates, find_aggregates
 from stochinvest.evaluate.evaluator import Evaluator
@@ -141,9 +142,9 @@ class Problem:
         is_vast = self.plan_count > thresholds.VERY_MANY_PLANS and self.bilevel.size < thresholds.LARGE_LEVELS
         return "the levels are small and the plans are many" if is_vast else None
 
-    def evaluator(self, workers: Workers | None = None) -> Evaluator:
-        """With no `workers`, this process clears all the followers."""
-        workers = workers or LocalWorkers(self.structure.followers)
+    def evaluator(self, workers: Workers | None = None, deadline: Deadline | None = None) -> Evaluator:
+        """With no `workers`, this process clears all the followers, and lists pieces until `deadline`."""
+        workers = workers or LocalWorkers(self.structure.followers, deadline=deadline)
         return Evaluator(self.structure, self.aggregates, workers, self.pessimistic)
 
     def gain(self, value: float) -> float:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 from stochinvest.backends import highs
 from stochinvest.backends.interface import SolverFailure
@@ -18,9 +19,14 @@ from stochinvest.methods.interface import Context, Method, MethodOptions
 from stochinvest.methods.problem import Problem
 from stochinvest.parallel.serving import Parent
 
-# A worker's question for the best plan so far. Its first one says that its start-up is over.
-INCUMBENT = "the incumbent"
 _ASK_SECONDS = 0.05
+
+
+class Wants(Enum):
+    """What a worker asks of the portfolio, besides the clearing of followers. The first ends its start-up."""
+
+    TO_BEGIN = auto()
+    THE_INCUMBENT = auto()
 
 
 @dataclass(frozen=True)
@@ -63,10 +69,11 @@ def run_in_worker(parent: Parent, assignment: Assignment) -> None:
     if assignment.problems:
         parent.kept["problems"] = assignment.problems
     problem: Problem = parent.kept["problems"][assignment.block]
+    parent.ask(Wants.TO_BEGIN)
     exchange, workers = _Exchange(parent), None
     if assignment.share_count:
         workers = ParentsWorkers(parent, len(problem.structure.followers), assignment.share_count)
-    method, evaluator = assignment.method, problem.evaluator(workers)
+    method, evaluator = assignment.method, problem.evaluator(workers, deadline)
     with highs.on_one_thread():
         run_method(
             method, problem, evaluator, deadline, assignment.options, exchange.incumbent, exchange.report
@@ -78,7 +85,7 @@ class _Exchange:
 
     def __init__(self, parent: Parent) -> None:
         self._parent = parent
-        self._best: Evaluation | None = parent.ask(INCUMBENT)
+        self._best: Evaluation | None = parent.ask(Wants.THE_INCUMBENT)
         self._asked = time.monotonic()
 
     def incumbent(self) -> Evaluation | None:
@@ -86,7 +93,7 @@ class _Exchange:
             # A call that is being stopped gets no answer. It may be inside a solver, which takes no
             # exception.
             with suppress(OutOfTime):
-                self._best = self._parent.ask(INCUMBENT)
+                self._best = self._parent.ask(Wants.THE_INCUMBENT)
             self._asked = time.monotonic()
         return self._best
 

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
+from multiprocessing import resource_tracker
 from typing import Any
 
 from stochinvest.core.errors import error
@@ -44,7 +45,7 @@ def let_go_of_inherited_files(kept: set[int]) -> None:
 
 
 @contextmanager
-def children_ignoring_ctrl_c() -> Iterator[None]:
+def children_ignoring_ctrl_c(*, is_forking: bool) -> Iterator[None]:
     """A child started here is deaf to Ctrl-C even while its interpreter starts. Its parent decides for it."""
     if sys.platform == "win32":
         ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
@@ -53,6 +54,9 @@ def children_ignoring_ctrl_c() -> Iterator[None]:
         finally:
             ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
     else:
+        if not is_forking:
+            # loky starts this tracker with its first process, and starting it unblocks the signal.
+            resource_tracker.ensure_running()
         previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
             yield

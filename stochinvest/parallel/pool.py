@@ -68,7 +68,12 @@ class Worker:
         )
         _alive.append(self)
         try:
-            with far, far_lifeline, machine.children_ignoring_ctrl_c(), _even_in_a_daemon():
+            with (
+                far,
+                far_lifeline,
+                machine.children_ignoring_ctrl_c(is_forking=is_forked),
+                _even_in_a_daemon(),
+            ):
                 self._launched.start()
         except OSError as problem:
             self.kill()
@@ -100,14 +105,13 @@ class Worker:
             if not self.connection.poll(seconds):
                 return None
             message: Message | Started = self.connection.recv()
-        except (EOFError, OSError):
+            if isinstance(message, Started):
+                self._process = psutil.Process(message.pid)
+        except (EOFError, OSError, psutil.Error):
             self.kill()
             raise WorkerLost("a worker process ended unexpectedly") from None
         is_stale = self._is_abandoned
         match message:
-            case Started(pid):
-                with suppress(psutil.Error):
-                    self._process = psutil.Process(pid)
             case Begun():
                 self._has_begun = True
             case Asked() if is_stale:

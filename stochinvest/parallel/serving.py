@@ -6,6 +6,7 @@ import gc
 import os
 import pickle
 import signal
+import sys
 import threading
 import traceback
 from contextlib import suppress
@@ -83,6 +84,10 @@ class Parent:
 
 
 def serve(connection: Connection, lifeline: Connection, is_forked: bool) -> None:
+    if sys.platform != "win32":
+        # A signal to the parent's group must not end the worker that is to end the paused ones. And the
+        # system hangs up on a group that has a paused member when its shell exits.
+        os.setpgid(0, 0)
     if is_forked:
         machine.let_go_of_inherited_files(kept={connection.fileno(), lifeline.fileno()})
     # Solving makes many objects and little garbage, and none among what is here already.

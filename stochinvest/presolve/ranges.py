@@ -62,39 +62,35 @@ class Polyhedron:
 
         Any multiples of the equations can be taken off a form. Those are chosen that leave no wide column.
         """
-        equations, values = self.matrix[self.equations], self.floor[self.equations]
         wide = np.flatnonzero(is_wide)
-        inverse = _pseudoinverse(equations[:, wide])
-        if np.diff(inverse.indptr)[forms[:, wide].indices].sum() > _MOST_ENTRIES:
+        targets, equations = forms[:, wide], self.matrix[self.equations][:, wide]
+        inverse = _pseudoinverse(equations)
+        if np.diff(inverse.indptr)[targets.indices].sum() > _MOST_ENTRIES:
             return np.full(forms.shape[0], -np.inf)
-        multiples = forms[:, wide] @ inverse
-        rest = sp.coo_array(forms - multiples @ equations)
-        rest.data[np.abs(rest.data) <= _rounding(rest, forms, multiples, equations * is_wide)] = 0
+        multiples = targets @ inverse
+        multiples = sp.csr_array(multiples + (targets - multiples @ equations) @ inverse)
+        candidates = multiples, _without_traces(multiples, equations)
+        return np.asarray(np.max([self._least_after(forms, each) for each in candidates], axis=0))
+
+    def _least_after(self, forms: sp.csr_array, multiples: sp.csr_array) -> Floats:
+        """Less these multiples of the equations. A coefficient is gone only if its own terms cancel."""
+        equations = self.matrix[self.equations]
+        rest, terms = forms - multiples @ equations, abs(forms) + abs(multiples) @ abs(equations)
+        rest = sp.csr_array(rest.multiply(abs(rest) > tolerances.ROUNDING * terms))
         rest.eliminate_zeros()
-        return np.asarray(multiples @ values + self.least_by_bounds(sp.csr_array(rest)))
+        return np.asarray(multiples @ self.floor[self.equations] + self.least_by_bounds(rest))
 
 
-def _rounding(
-    rest: sp.coo_array, forms: sp.csr_array, multiples: sp.csr_array, on_wide: sp.sparray
-) -> Floats:
-    """How large each entry of `rest` may be and still stand for 0.
-
-    A multiple that should be 0 carries the rounding errors of the largest. They reach a column only as far as
-    the equations read it, and must be far below each of the form's own terms.
-    """
-    entries, terms = sp.coo_array(abs(on_wide)), forms.tocoo()
-    entries.eliminate_zeros()
-    sizes, reach, least = (
-        np.zeros(entries.shape[0]),
-        np.zeros(entries.shape[1]),
-        np.full(rest.shape[0], np.inf),
-    )
-    np.maximum.at(sizes, entries.row, entries.data)
-    np.maximum.at(reach, entries.col, entries.data / sizes[entries.row])
-    np.minimum.at(least, terms.row, np.abs(terms.data))
-    largest = (abs(multiples) @ entries).max(axis=1).toarray().ravel()
-    carried = tolerances.SAME_DATA * largest[rest.row] * reach[rest.col]
-    return np.asarray(np.minimum(carried, tolerances.VERIFIED * least[rest.row]))
+def _without_traces(multiples: sp.csr_array, equations: sp.csr_array) -> sp.csr_array:
+    """A multiple that should be 0 carries the largest one's errors. A wrong guess loses only a proof."""
+    if not equations.nnz:
+        return multiples
+    sizes = abs(equations).max(axis=1).toarray().ravel()
+    entries, largest = multiples.tocoo(), np.zeros(multiples.shape[0])
+    weights = np.abs(entries.data) * sizes[entries.col]
+    np.maximum.at(largest, entries.row, weights)
+    kept = weights > tolerances.SAME_DATA * largest[entries.row]
+    return sp.csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), shape=multiples.shape)
 
 
 def _pseudoinverse(matrix: sp.csr_array) -> sp.csr_array:

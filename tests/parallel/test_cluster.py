@@ -1,5 +1,6 @@
 """A real Dask cluster, each part in a process of its own, which loses one part after another."""
 
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -85,5 +86,9 @@ def test_a_cluster_gives_the_local_answer_whatever_it_loses(cluster, tmp_path, m
         cluster.start_worker()
         client.wait_for_workers(1, timeout=120)
 
+    scheduler.send_signal(signal.SIGSTOP)
+    with pytest.raises(stochinvest.InputError, match="the Dask scheduler does not answer"):
+        solve(scheduler=address, time_limit=0)
+    scheduler.send_signal(signal.SIGCONT)
     with killing(scheduler, monkeypatch):
         assert "solved on this computer" in solve(scheduler=address).notes[-1]

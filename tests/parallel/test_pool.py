@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import highspy
@@ -68,15 +69,17 @@ def test_a_worker_behind_a_launcher_is_paused_and_ended(launcher, monkeypatch):
     assert eventually(lambda: state(paused[0]) == psutil.STATUS_ZOMBIE)
 
 
-@pytest.mark.parametrize("fork", ["auto", "off"])
-def test_workers_end_with_their_parent_even_while_paused(fork):
+@pytest.mark.parametrize(("fork", "ending"), [("auto", signal.SIGTERM), ("off", signal.SIGKILL)])
+def test_workers_end_with_their_parent_even_while_paused(fork, ending):
     environment = os.environ | {"PYTHONPATH": str(TESTS), machine.FORK_SWITCH: fork}
-    parent = psutil.Popen([sys.executable, "-c", NEVER_ENDS], env=environment, stderr=subprocess.PIPE)
+    parent = psutil.Popen(
+        [sys.executable, "-c", NEVER_ENDS], env=environment, stderr=subprocess.PIPE, start_new_session=True
+    )
     try:
         assert eventually(lambda: psutil.STATUS_STOPPED in map(state, parent.children()))
         children = parent.children()
     finally:
-        parent.kill()
+        os.killpg(parent.pid, ending)
 
     assert eventually(lambda: set(map(state, children)) == {psutil.STATUS_ZOMBIE})
     assert parent.communicate()[1] == b""
@@ -97,11 +100,17 @@ def test_ctrl_c_prints_no_traceback(moment):
     if moment == "importing":
         assert eventually(lambda: any("numpy" in part.path for part in process.memory_maps()))
     else:
+        # Each child gets it again and again, all through its start.
         assert eventually(lambda: len(process.children()) > 2)
+        for _ in range(30):
+            for child in process.children():
+                with suppress(psutil.Error):
+                    child.send_signal(signal.SIGINT)
+            time.sleep(0.01)
     os.killpg(process.pid, signal.SIGINT)
     output, errors = process.communicate(timeout=60)
 
-    assert b"Traceback" not in errors + output
+    assert b"Traceback" not in errors + output and b"unexpectedly" not in output
     assert b"interrupted" in output or b"Aborted!" in errors
 
 

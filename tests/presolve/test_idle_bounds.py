@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from cases import FIXTURES
 from presolve.helpers import fixed_names, presolved
 
 import stochinvest
 from stochinvest.checker.conditions import Conditions
+from stochinvest.presolve.ranges import Polyhedron
 
 CLAIMS = FIXTURES / "claims"
 LOOP = """
@@ -117,3 +119,15 @@ def test_the_audit_still_sees_a_removed_limits_dual():
             minimize c: a + 3 * z; }
         maximize g: n - z;"""
     assert stochinvest.parse(text).audit({}).problems == []
+
+
+@pytest.mark.parametrize("most", [1e11, np.inf])
+@pytest.mark.parametrize(("large", "small"), [(1e2, 5e-10), (1e5, 5e-7)])
+def test_a_faint_coefficient_on_a_wide_column_is_not_taken_for_rounding(large, small, most):
+    """f = g + small × w, by way of two angles. So −f gets as low as −10 − small × most."""
+    rows = np.array([[1, -large, large, 0, -small, 0], [0, large, -large, -1, 0, 0], [0, 0, 0, 0, 1, -1]])
+    lower, upper = np.repeat([-np.inf, 0], 3), np.array([np.inf, np.inf, np.inf, 10, most, most])
+    feasible = Polyhedron(sp.csr_array(np.vstack([rows, -rows])), np.zeros(6), lower, upper, np.arange(3))
+    (least,) = feasible.least_by_substitution(sp.csr_array(-np.eye(1, 6)), upper - lower > 1e3)
+
+    assert least <= (-10 - small * most) * (1 - 1e-9)

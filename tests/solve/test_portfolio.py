@@ -107,6 +107,29 @@ def test_a_method_that_never_gives_way_keeps_no_core_from_the_others(name, vice,
     assert not any(worker._has_begun for worker in pool._alive)
 
 
+def test_a_bound_counts_only_once_its_method_has_ended(solve):
+    prover = Scripted("prover", 10, Bound(500, ""), "nap", 20, Bound(1000, ""))
+    result = solve(prover, Scripted("rival", "wait for a plan"), jobs=2)
+
+    assert (result.status, result.objective) == ("optimal", 1000)
+
+
+def test_a_method_that_is_paused_at_the_end_still_reports_its_last_plan(solve):
+    def interrupt_in_the_rivals_turn(progress):
+        if progress.doing == "rival" and progress.plans and next(is_first, False):
+            signal.raise_signal(signal.SIGINT)
+
+    is_first, methods = iter([True]), (Scripted("hoarder", 10, "dawdle", 20), Scripted("rival", "dawdle"))
+
+    assert solve(*methods, jobs=1, report=interrupt_in_the_rivals_turn).objective == 1000
+
+
+def test_a_method_that_runs_out_of_memory_costs_no_plan(solve):
+    result = solve(Scripted("greedy", 20, "fill the memory"))
+
+    assert (result.objective, result.reason) == (1000, "`greedy` ran out of memory")
+
+
 def test_a_method_whose_worker_is_lost_starts_again(solve, tmp_path):
     result = solve(Scripted("brittle", 10, tmp_path / "crashed", 20, Bound(1000, "")))
 
@@ -118,7 +141,7 @@ def test_a_method_that_always_crashes_loses_nothing_that_it_found(solve):
     result = solve(Scripted("brittle", 20, "crash"))
 
     assert (result.status, result.objective) == ("feasible", 1000)
-    assert result.reason == "`brittle` lost its worker process 3 times"
+    assert result.reason == "`brittle` was given up, since it lost its worker process 3 times"
 
 
 def test_where_no_process_can_start_the_methods_run_here(no_workers):
