@@ -15,6 +15,7 @@ import pytest
 from scripted import AUCTION, Scripted
 
 import stochinvest
+from stochinvest.followers.lp import FollowerLP
 from stochinvest.methods import selection, turns
 from stochinvest.methods.findings import Bound
 from stochinvest.parallel import machine, pool
@@ -142,18 +143,18 @@ def test_highs_keeps_to_one_thread_and_is_left_as_the_user_wants_it(monkeypatch)
         highs.minimize(-highs.addVariable(0, 1))
         return highs.getModelStatus()
 
-    def watched(highs):
-        counts.append(psutil.Process().num_threads())
-        return run(highs)
+    def watched(self, *data):
+        # HiGHS refuses a count of threads other than the one that it is running with.
+        statuses.append(own_highs(1))
+        return solve(self, *data)
 
     highspy.Highs.resetGlobalScheduler(True)
-    before, run, counts = psutil.Process().num_threads(), highspy.Highs.run, []
-    assert own_highs(5) == highspy.HighsModelStatus.kOptimal
-    with monkeypatch.context() as patch:
-        patch.setattr(highspy.Highs, "run", watched)
-        stochinvest.load("stocmc").solve("examples/ties", jobs=1)
+    solve, statuses = FollowerLP.solve, []
+    assert own_highs(5) == highspy.HighsModelStatus.kOptimal != own_highs(1)
+    monkeypatch.setattr(FollowerLP, "solve", watched)
+    stochinvest.load("stocmc").solve("examples/ties", jobs=1)
 
-    assert counts[-1] <= before
+    assert set(statuses) == {highspy.HighsModelStatus.kOptimal}
     assert own_highs(7) == highspy.HighsModelStatus.kOptimal
     highspy.Highs.resetGlobalScheduler(True)
 
