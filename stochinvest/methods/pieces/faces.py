@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from stochinvest.backends.interface import SolverFailure
+from stochinvest.backends.node_queue import NodeQueue
 from stochinvest.evaluate.cost_structure import CostStructure
 from stochinvest.evaluate.plan_space import add_bounds
 from stochinvest.followers.directions import stage_of
@@ -39,29 +40,32 @@ def search_faces(
     stage, constant = stage_of(program), -program.sign * float(program.objective.constant[0])
     lp, bounds = FollowerLP(stage), [program.width + numbers[numbers >= 0] for numbers in rows]
     # A node has, for each follower, the pieces that are left: a row each, which marks its binding bounds.
-    nodes = [(math.inf, [_binding(f)[:, numbers >= 0] for f, numbers in zip(followers, rows, strict=True)])]
-    closed = -math.inf
-    while nodes:
+    root = [_binding(f)[:, numbers >= 0] for f, numbers in zip(followers, rows, strict=True)]
+    queue: NodeQueue[list[Bools]] = NodeQueue()
+    queue.push(math.inf, root)
+    while (left := queue.pop(candidate.cutoff())) is not None:
         context.deadline.check()
-        gain, left = nodes.pop()
+        held = np.concatenate([at[pieces.all(axis=0)] for at, pieces in zip(bounds, left, strict=True)])
+        upper = stage.upper.base.copy()
+        upper[held] = stage.lower.base[held]
+        found = lp.solve(stage.cost.base, stage.lower.base, upper)
         children: list[list[Bools]] = []
-        if gain > candidate.cutoff():
-            held = np.concatenate([at[pieces.all(axis=0)] for at, pieces in zip(bounds, left, strict=True)])
-            upper = stage.upper.base.copy()
-            upper[held] = stage.lower.base[held]
-            found = lp.solve(stage.cost.base, stage.lower.base, upper)
-            if isinstance(found, Optimum):
-                gain, slack = constant - found.objective, (found.values - found.lower) * ~found.at_lower
-                slack[held] = 0
-                if gain > candidate.cutoff() and not (children := _split(left, bounds, slack)):
-                    candidate.offer(gain, partial(context.evaluate, [found.values]))
-            elif found == "infeasible":
-                gain = -math.inf
-            elif not (children := _split(left, bounds, 1.0 * (upper != stage.lower.base))):
+        if isinstance(found, Optimum):
+            gain, slack = constant - found.objective, (found.values - found.lower) * ~found.at_lower
+            slack[held] = 0
+            if gain > candidate.cutoff() and not (children := _split(left, bounds, slack)):
+                candidate.offer(gain, partial(context.evaluate, [found.values]))
+        elif found == "infeasible":
+            gain = -math.inf
+        else:
+            gain, children = math.inf, _split(left, bounds, 1.0 * (upper != stage.lower.base))
+            if not children:
                 raise SolverFailure("the objective seems to have no bound")
-        nodes += [(gain, child) for child in children]
-        closed = closed if children else max(closed, gain)
-        yield max([closed, *(bound for bound, _ in nodes)])
+        for child in children:
+            queue.push(gain, child)
+        if not children:
+            queue.close(gain)
+        yield queue.bound
 
 
 def _binding(follower: Listed) -> Bools:
