@@ -67,10 +67,13 @@ class Turns:
         # several cores while another has none.
         first_claims = [job for queue in queues for job in queue[: self._cores if queue[0].rank == 0 else 1]]
         later_claims = [job for queue in queues if queue[0].rank > 0 for job in queue[1 : self._cores]]
-        chosen, free = [], self._cores
+        chosen: list[Job] = []
+        free = self._cores
         for job in first_claims + later_claims:
             needed = self._cores if job.uses_all_cores else 1
-            if needed <= free:
+            # All the cores are not kept idle while a rival's worker starts.
+            is_beside_start_up = job.uses_all_cores and job.has_begun and not any(j.has_begun for j in chosen)
+            if needed <= free or is_beside_start_up:
                 chosen.append(job)
                 free -= needed
         return chosen

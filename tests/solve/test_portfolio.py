@@ -156,10 +156,11 @@ def seconds_had(jobs, cores, ticks=6000):
     dealer, had = Turns(cores, first_slice=math.inf), dict.fromkeys((job.method.name for job in jobs), 0.0)
     for _ in range(ticks):
         chosen = dealer.next_up(jobs)
-        assert sum(cores if job.uses_all_cores else 1 for job in chosen) <= cores
+        assert sum(cores if job.uses_all_cores else 1 for job in chosen if job.has_begun) <= cores
         for job in jobs:
             job.has_turn = job in chosen
             job.is_under_way |= job.has_turn
+            job.has_begun = job.is_under_way
         for job in chosen:
             dealer.charge(job, 0.05)
             had[job.method.name] += 0.05
