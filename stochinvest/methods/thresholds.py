@@ -12,6 +12,8 @@ PLANS_WORTH_ONE_MILP = 200
 PLANS_WORTH_SPLITTING = 1_000
 # With no more, evaluating them all is quick, and unlike `opposed` it rests on no estimated big-M.
 PLANS_WORTH_BIG_MS = 2_000
+# With more, `search` needs seconds even on small levels, where `branch` may need far less.
+MANY_PLANS = 10_000
 # With more, evaluating them one by one takes minutes at best, so `pieces`, `branch` and `sos1` are tried.
 VERY_MANY_PLANS = 100_000
 

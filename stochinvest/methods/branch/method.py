@@ -44,7 +44,10 @@ class Branch(OnKktConditions):
     name, family = "branch", "kkt"
 
     def reason_to_try(self, problem: Problem) -> str | None:
-        return problem.why_not_enumerate if 0 < problem.bilevel.size < thresholds.HUGE_LEVELS else None
+        size = problem.bilevel.size
+        if 0 < size <= thresholds.SMALL_LEVELS and problem.plan_count > thresholds.MANY_PLANS:
+            return problem.why_not_enumerate or "the levels are small and the plans are many"
+        return problem.why_not_enumerate if 0 < size < thresholds.HUGE_LEVELS else None
 
     def run(self, problem: Problem, context: Context) -> Iterator[Finding]:
         search = _until_failure(local_search(problem, context))
